@@ -1,0 +1,40 @@
+"""What a channel is, and how its millivolts become the counts that the pipeline takes."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats, Mask
+
+FULL_SCALE = 2**23 - 1
+"""The largest 24-bit count."""
+
+MV_PER_COUNT = 2.0**-15
+"""The count size for files, and for replay on the emulated box: 31 nV steps over +-256 mV."""
+
+
+class Role(StrEnum):
+    EGM = "egm"
+    ECG = "ecg"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: str = "mV"
+    role: Role = Role.EGM
+
+
+def name_key(name: str) -> str:
+    """Channel names match whatever their letter case and spacing."""
+    return " ".join(name.split()).casefold()
+
+
+def to_counts(values_mv: Floats, mv_per_count: float = MV_PER_COUNT) -> tuple[Counts, Mask]:
+    """Quantise to 24 bits, saturating. The mask is false where a sample is missing."""
+    valid = np.isfinite(values_mv)
+    limit_mv = (FULL_SCALE + 1) * mv_per_count
+    scaled = np.clip(np.where(valid, values_mv, 0.0), -limit_mv, limit_mv - mv_per_count) / mv_per_count
+    return np.rint(scaled).astype(np.int32), valid

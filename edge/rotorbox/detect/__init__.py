@@ -1,0 +1,1 @@
+"""Activations, electrode quality, the rotor detectors, and the pipeline that joins them."""

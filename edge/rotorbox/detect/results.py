@@ -1,0 +1,101 @@
+"""What the pipeline hands on: a `Step` for every 40 ms of input."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from rotorbox.arrays import Floats, Integers, Mask
+
+Direction = Literal["cw", "ccw"]
+
+
+class State(StrEnum):
+    """Whether an empty list of rotors means that there is none. Only `WATCHING` says so."""
+
+    WATCHING = "watching"
+    WARMING_UP = "warming_up"
+    POOR_CONTACT = "poor_contact"
+    GAP = "gap"
+    SWAMPED = "swamped"
+    NO_LAYOUT = "no_layout"
+
+
+@dataclass(frozen=True)
+class Rotor:
+    """One alarm, as it stands now. `number` stays the same while the alarm lasts.
+
+    `centre_mm` and `turns_per_second` are means since `start_s`; the two `current_` fields are the latest.
+    `electrodes` is the evidence: the ring round the core, in the order in which it fired at `evidence_s`.
+    """
+
+    number: int
+    start_s: float
+    alarm_s: float
+    end_s: float
+    direction: Direction
+    turns_per_second: float
+    centre_mm: tuple[float, float, float]
+    current_turns_per_second: float
+    current_centre_mm: tuple[float, float, float]
+    confidence: float
+    electrodes: tuple[str, ...]
+    evidence_s: float
+
+
+class Activations(NamedTuple):
+    """Parallel arrays. Within one channel, times rise."""
+
+    channels: Integers
+    times_s: Floats
+
+
+class Spectra(NamedTuple):
+    """For each channel, NaN where there is no signal."""
+
+    dominant_frequency_hz: Floats
+    regularity_index: Floats
+    organisation_index: Floats
+
+
+@dataclass(frozen=True)
+class Step:
+    """Per-channel arrays follow `Pipeline.names`. Every time but `time_s` is corrected for filter delay."""
+
+    time_s: float
+    """The time of the newest input sample consumed."""
+    state: State
+    rotors: tuple[Rotor, ...]
+    """The alarms that are on."""
+    activations: Activations
+    """Those found in this step."""
+    beats_s: tuple[float, ...]
+    """R peaks found in this step."""
+    ecg_present: bool
+    signal_mv: Floats
+    """Cleaned electrograms at `dsp.rates.DETECTION_RATE_HZ`, NaN where missing."""
+    signal_start_s: float
+    """The time of `signal_mv[0]`."""
+    good: Mask
+    poor_probability: Floats
+    """NaN until the forest has rated the channel."""
+    spectra: Spectra | None
+    """Over the last 4 s; None until there is enough signal."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch in which the pipeline could not tell whether there was a rotor."""
+
+    start_s: float
+    end_s: float
+    state: State
+
+
+@dataclass(frozen=True)
+class ChannelResult:
+    name: str
+    activations_s: Floats
+    poor_probability: float | None
+    dominant_frequency_hz: float | None
+    regularity_index: float | None
+    organisation_index: float | None

@@ -1,0 +1,1 @@
+"""Fixed-point filters, beats, ventricular cancellation and spectra."""

@@ -1,0 +1,82 @@
+"""A recording of any format, read a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats, Mask
+from rotorbox.channels import MV_PER_COUNT, Channel, to_counts
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+
+BLOCK_VALUES = 1 << 17
+
+
+class LeadOff(NamedTuple):
+    """Samples start..stop of one channel, recorded while its lead was off."""
+
+    channel: int
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Channels at one rate. Values are in each channel's unit (mV for voltages), and NaN where missing.
+
+    `stream` starts from the first sample each time that it is called, and yields samples x channels blocks
+    of bounded size. The fields after it hold what the file itself says about how to analyse it.
+    """
+
+    name: str
+    format: str
+    rate_hz: float
+    samples: int
+    channels: tuple[Channel, ...]
+    stream: Callable[[], Iterator[Floats]]
+    warnings: tuple[str, ...] = ()
+    layout: Layout | None = None
+    settings: Settings | None = None
+    mv_per_count: float = MV_PER_COUNT
+    lead_off: tuple[LeadOff, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def from_array(
+        cls, values: Floats, rate_hz: float, channels: tuple[Channel, ...], name: str = "array"
+    ) -> Self:
+        step = max(1, BLOCK_VALUES // len(channels))
+
+        def stream() -> Iterator[Floats]:
+            for start in range(0, len(values), step):
+                yield np.asarray(values[start : start + step], dtype=np.float64)
+
+        return cls(name, "array", rate_hz, len(values), channels, stream)
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.rate_hz
+
+    def read(self, start: int = 0, stop: int | None = None) -> Floats:
+        """Samples start..stop, in memory at once."""
+        stop = self.samples if stop is None else stop
+        parts, position = [np.empty((0, len(self.channels)))], 0
+        for block in self.stream():
+            if position + len(block) > start:
+                parts.append(block[max(start - position, 0) : stop - position])
+            position += len(block)
+            if position >= stop:
+                break
+        return np.concatenate(parts)
+
+    def counts(self) -> Iterator[tuple[Counts, Mask]]:
+        """Blocks as the pipeline takes them: counts, and which of them can be used."""
+        position = 0
+        for block in self.stream():
+            counts, valid = to_counts(block, self.mv_per_count)
+            for span in self.lead_off:
+                if span.stop > position and span.start < position + len(block):
+                    valid[max(span.start - position, 0) : span.stop - position, span.channel] = False
+            position += len(block)
+            yield counts, valid

@@ -1,0 +1,1 @@
+"""Catheter layouts, the surfaces that they span, and interpolation on them."""

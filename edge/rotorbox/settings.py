@@ -1,0 +1,40 @@
+"""The settings that decide what the pipeline finds: the `[detection]` table of the configuration."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Method = Literal["ring", "flow", "phase"]
+Interpolator = Literal["idw", "nearest", "linear", "cubic", "spline"]
+Share = Annotated[float, Meta(ge=0, le=1)]
+
+
+class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One table of the configuration."""
+
+
+class QualitySettings(Table, frozen=True, kw_only=True):
+    enabled: bool = True
+    threshold: Share = 0.70
+    discard: Literal["none", "strict", "expanded"] = "none"
+    model: str | None = None
+
+
+class FlowSettings(Table, frozen=True, kw_only=True):
+    interpolator: Interpolator = "idw"
+
+
+class PhaseSettings(Table, frozen=True, kw_only=True):
+    signal: Literal["recomposed", "hilbert"] = "recomposed"
+
+
+class Settings(Table, frozen=True, kw_only=True):
+    method: Method = "ring"
+    bipolar: bool = False
+    polarity: Literal["auto", "negative", "positive"] = "auto"
+    mains: Literal["auto", "50", "60", "off"] = "auto"
+    ecg: str | None = None
+    blanking_ms: Annotated[float, Meta(ge=30, le=400)] = 90.0
+    quality: QualitySettings = QualitySettings()
+    flow: FlowSettings = FlowSettings()
+    phase: PhaseSettings = PhaseSettings()

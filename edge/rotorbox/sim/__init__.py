@@ -1,0 +1,1 @@
+"""Simulated tissue, electrograms and artefacts, with known truth."""
