@@ -1,0 +1,171 @@
+"""The dense mesh that a catheter's electrodes span, on which maps are computed and drawn."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import ConvexHull, Delaunay
+
+from rotorbox.arrays import Floats, Integers
+from rotorbox.geometry.layout import Layout
+
+CLOSED_NODES = 1026
+"""As in Costoya Sánchez's thesis."""
+OPEN_NODES = 500
+MIN_NODES_PER_ELECTRODE = 4
+GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+class Surface:
+    """About `nodes` evenly spread nodes, on a sheet or shell that passes through the electrodes.
+
+    A sheet ends at the electrodes' convex hull. `triangles` run counter-clockwise as seen from the side
+    from which direction is judged, and `normals` point to that side.
+    """
+
+    def __init__(self, layout: Layout, nodes: int | None = None) -> None:
+        self.layout = layout
+        if nodes is None:
+            nodes = max(CLOSED_NODES if layout.closed else OPEN_NODES, MIN_NODES_PER_ELECTRODE * len(layout))
+        self.nodes_mm, triangles = (_shell if layout.closed else _sheet)(layout, nodes)
+        corners = self.nodes_mm[triangles]
+        backwards = (_facing(corners) * layout.normals(corners.mean(axis=1))).sum(axis=1) < 0
+        self.triangles: Integers = np.where(backwards[:, None], triangles[:, ::-1], triangles)
+
+    def __len__(self) -> int:
+        return len(self.nodes_mm)
+
+    @cached_property
+    def normals(self) -> Floats:
+        total = np.zeros_like(self.nodes_mm)
+        np.add.at(total, self.triangles, _facing(self.nodes_mm[self.triangles])[:, None])
+        return unit(total)
+
+    @cached_property
+    def edges(self) -> Integers:
+        """Each joined pair of nodes, once."""
+        pairs = np.stack([self.triangles, np.roll(self.triangles, 1, axis=1)], axis=-1).reshape(-1, 2)
+        keys = np.unique(pairs.min(axis=1) * len(self) + pairs.max(axis=1))
+        return np.stack(np.divmod(keys, len(self)), axis=1)
+
+    @cached_property
+    def pitch_mm(self) -> float:
+        """The median length of an edge."""
+        first, second = self.nodes_mm[self.edges.T]
+        return float(np.median(np.linalg.norm(second - first, axis=1)))
+
+    @cached_property
+    def electrode_distances_mm(self) -> Floats:
+        """Nodes x electrodes."""
+        return distances(self.nodes_mm, self.layout.positions_mm)
+
+    def gradient(self, rises: Floats) -> Floats:
+        """The tangent gradient per mm at each node, from a field's rise along each of `edges`.
+
+        Taking rises and not values lets the caller wrap them, for a field such as phase.
+        """
+        return np.asarray(self._gradient @ rises).reshape(-1, 3)
+
+    def neighbour_mean(self, values: Floats) -> Floats:
+        return np.asarray(self._neighbour_mean @ values)
+
+    def tangent(self, vectors: Floats) -> Floats:
+        """One vector a node, less its part along the normal."""
+        return np.asarray(vectors - np.einsum("ij,ij->i", vectors, self.normals)[:, None] * self.normals)
+
+    @cached_property
+    def _gradient(self) -> Any:
+        """Least squares over the edges that meet at each node."""
+        ends = self.edges.T.ravel()
+        first, second = self.nodes_mm[self.edges.T]
+        runs, normals = np.tile(second - first, (2, 1)), self.normals[ends]
+        runs -= (runs * normals).sum(axis=1, keepdims=True) * normals
+        moments = self.normals[:, :, None] * self.normals[:, None, :] * self.pitch_mm**2
+        np.add.at(moments, ends, runs[:, :, None] * runs[:, None, :])
+        weights = np.einsum("eij,ej->ei", np.linalg.inv(moments)[ends], runs)
+        rows = 3 * ends[:, None] + np.arange(3)
+        columns = np.tile(np.arange(len(self.edges)), 2).repeat(3)
+        return csr_array((weights.ravel(), (rows.ravel(), columns)), shape=(3 * len(self), len(self.edges)))
+
+    @cached_property
+    def _neighbour_mean(self) -> Any:
+        rows, columns = self.edges.T.ravel(), self.edges.T[::-1].ravel()
+        return csr_array((1 / np.bincount(rows)[rows], (rows, columns)), shape=(len(self), len(self)))
+
+
+@lru_cache(maxsize=4)
+def surface_of(layout: Layout) -> Surface:
+    """The layout's default surface, shared by the detectors and the pages."""
+    return Surface(layout)
+
+
+def unit(vectors: Floats) -> Floats:
+    """Scaled to length 1 along the last axis. A zero vector stays zero."""
+    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.asarray(vectors / np.maximum(lengths, 1e-12)[..., None])
+
+
+def distances(points: Floats, others: Floats) -> Floats:
+    squares = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, others.T, strict=True))
+    return np.sqrt(np.asarray(squares))
+
+
+def spline_weights(points: Floats, sites: Floats, order: int) -> Floats:
+    """Points x sites, for the polyharmonic spline through values at the sites: r, r^2 log r or r^3."""
+    origin = sites.mean(axis=0)
+    scale = max(float(np.abs(sites - origin).max()), 1e-9)
+    points, sites = (points - origin) / scale, (sites - origin) / scale
+
+    def basis(at: Floats) -> Floats:
+        r = distances(at, sites)
+        radial = r**order if order % 2 else r**order * np.log(np.maximum(r, 1e-12))
+        return np.column_stack([radial, np.ones(len(at)), at])
+
+    top = basis(sites)
+    sides = top[:, len(sites) :].T
+    system = np.vstack([top, np.hstack([sides, np.zeros((len(sides), len(sides)))])])
+    # The pseudo-inverse copes with sites that lie in a plane or on a line.
+    return np.asarray(basis(points) @ np.linalg.pinv(system, 1e-12, hermitian=True)[:, : len(sites)])
+
+
+def _facing(corners: Floats) -> Floats:
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def _shell(layout: Layout, nodes: int) -> tuple[Floats, Integers]:
+    """A Fibonacci sphere, pushed out to the electrodes' radii."""
+    height = 1 - (2 * np.arange(nodes) + 1) / nodes
+    azimuth, width = GOLDEN_ANGLE * np.arange(nodes), np.sqrt(1 - height**2)
+    directions = np.stack([width * np.cos(azimuth), width * np.sin(azimuth), height], axis=1)
+    offsets_mm = layout.positions_mm - layout.centre_mm
+    radii_mm = np.linalg.norm(offsets_mm, axis=1)
+    # Order 1 does not overshoot where two splines of a squashed basket nearly touch.
+    radius_mm = spline_weights(directions, unit(offsets_mm), order=1) @ radii_mm
+    radius_mm = radius_mm.clip(radii_mm.min(), radii_mm.max())
+    triangles = ConvexHull(directions).simplices.astype(np.int64)
+    return layout.centre_mm + directions * radius_mm[:, None], triangles
+
+
+def _sheet(layout: Layout, nodes: int) -> tuple[Floats, Integers]:
+    """A triangular lattice inside the electrodes' outline, lifted to their depth."""
+    local = (layout.positions_mm - layout.centre_mm) @ layout.plane.T
+    hull = ConvexHull(local[:, :2])
+    pitch = np.sqrt(hull.volume / nodes / np.sin(np.pi / 3))
+    columns, rows = np.ceil(np.abs(local[:, :2]).max(axis=0) / pitch * 1.2 + 1)
+    x, y = np.meshgrid(np.arange(-columns, columns + 1), np.arange(-rows, rows + 1))
+    lattice = pitch * np.stack([x + y % 2 / 2, y * np.sin(np.pi / 3)], axis=-1).reshape(-1, 2)
+    inside = (lattice @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) < -pitch / 2
+    corners = hull.points[hull.vertices]
+    outline = [
+        np.linspace(start, end, max(1, round(float(np.linalg.norm(end - start) / pitch))), endpoint=False)
+        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True)
+    ]
+    flat = np.vstack([*outline, lattice[inside]])
+    depth = spline_weights(flat, local[:, :2], order=1) @ local[:, 2]
+    triangles = Delaunay(flat).simplices.astype(np.int64)
+    # Rounding leaves slivers between the nodes of a straight stretch of the outline.
+    areas = np.abs(_facing(np.column_stack([flat, np.zeros(len(flat))])[triangles])[:, 2])
+    used, triangles = np.unique(triangles[areas > 1e-3 * pitch**2].ravel(), return_inverse=True)
+    nodes_mm = layout.centre_mm + np.column_stack([flat, depth])[used] @ layout.plane
+    return nodes_mm, triangles.reshape(-1, 3).astype(np.int64)
