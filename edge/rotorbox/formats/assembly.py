@@ -1,0 +1,154 @@
+"""What every reader shares: settling the rate, units, names and roles, and making the `Recording`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.channels import Channel, Role, name_key
+from rotorbox.errors import InputError
+from rotorbox.formats.limits import check_channels, check_rate
+from rotorbox.formats.recording import BLOCK_VALUES, Recording
+from rotorbox.formats.roles import assign_roles
+from rotorbox.formats.units import is_other_quantity, mv_per_unit
+
+Stream = Callable[[], Iterator[Floats]]
+RATE_TOLERANCE = 1e-3
+MAX_VALUE = 1e30
+"""Anything larger is a placeholder for a missing sample, and would overflow when squared and summed."""
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says about a file that does not say it itself."""
+
+    rate_hz: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A channel as its file describes it. An empty name or unit is one that the file does not state."""
+
+    name: str
+    unit: str = "mV"
+    role: Role | None = None
+
+
+@dataclass(frozen=True)
+class FileRecording(Recording):
+    files: tuple[Path, ...] = ()
+    """Every file that it is read from, so that none is overwritten."""
+
+
+def source_files(recording: Recording) -> tuple[Path, ...]:
+    return recording.files if isinstance(recording, FileRecording) else ()
+
+
+def assemble(
+    path: Path,
+    format: str,
+    signals: Sequence[Signal],
+    rate_hz: float | None,
+    samples: int,
+    stream: Stream,
+    hints: Hints,
+    warnings: Sequence[str] = (),
+    files: Sequence[Path] = (),
+) -> Recording:
+    """`stream` yields values in the signals' own units, and `files` are those read beside `path`."""
+    check_channels(path, len(signals))
+    if samples < 1:
+        raise InputError(f"{path}: holds no signal: there are no samples")
+    notes = list(warnings)
+    rate_hz = _settle_rate(path, rate_hz, hints.rate_hz, notes)
+    names = _distinct_names(signals, notes)
+    units = _settle_units(signals, names, hints.unit, notes)
+    channels = tuple(
+        Channel(name, "mV" if mv_per_unit(unit) else unit, signal.role or role)
+        for signal, name, unit, role in zip(signals, names, units, assign_roles(names, units), strict=True)
+    )
+    gains = np.array([mv_per_unit(unit) or 1.0 for unit in units])
+
+    def converted() -> Iterator[Floats]:
+        position = 0
+        for block in stream():
+            # A file that is still being recorded has grown since it was opened.
+            block = block[: samples - position]
+            position += len(block)
+            yield np.where(np.abs(block) < MAX_VALUE, block, np.nan) * gains
+            if position == samples:
+                return
+        raise InputError(f"{path}: became shorter while it was being read")
+
+    notes = [f"{path.name}: {note}" for note in notes]
+    return FileRecording(
+        path.name, format, rate_hz, samples, channels, converted, tuple(notes), files=(path, *files)
+    )
+
+
+def block_rows(channels: int) -> int:
+    return max(1, BLOCK_VALUES // channels)
+
+
+def gap(samples: int, channels: int) -> Iterator[Floats]:
+    for start in range(0, samples, block_rows(channels)):
+        yield np.full((min(block_rows(channels), samples - start), channels), np.nan)
+
+
+def listing(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _settle_rate(path: Path, stated_hz: float | None, given_hz: float | None, notes: list[str]) -> float:
+    rate_hz = given_hz if stated_hz is None else stated_hz
+    if rate_hz is None:
+        raise InputError(f"{path}: states no sample rate; give it with --rate HZ")
+    check_rate(path, rate_hz)
+    if given_hz is not None and not abs(given_hz / rate_hz - 1) <= RATE_TOLERANCE:
+        notes.append(f"states its own rate, {rate_hz:g} Hz, so --rate {given_hz:g} is not used")
+    return float(rate_hz)
+
+
+def _distinct_names(signals: Sequence[Signal], notes: list[str]) -> list[str]:
+    """Instruments do repeat labels, in files that their users cannot edit."""
+    stated = [" ".join(signal.name.split()) or f"E{number}" for number, signal in enumerate(signals, 1)]
+    taken, seen, names = {name_key(name) for name in stated}, set(), []
+    for number, name in enumerate(stated, 1):
+        if name_key(name) in seen:
+            while name_key(name) in taken:
+                name = f"{name} #{number}"
+            taken.add(name_key(name))
+        seen.add(name_key(name))
+        names.append(name)
+    if renamed := [name for name, old in zip(names, stated, strict=True) if name != old]:
+        notes.append(f"repeats channel names; the later ones are called {listing(renamed)}")
+    return names
+
+
+def _settle_units(
+    signals: Sequence[Signal], names: list[str], given: str | None, notes: list[str]
+) -> list[str]:
+    units, assumed, unknown, overruled = [], [], [], False
+    by_name = assign_roles(names, ["mV"] * len(names))
+    for signal, name, role in zip(signals, names, by_name, strict=True):
+        unit = signal.unit.strip()
+        if mv_per_unit(unit):
+            overruled |= given is not None and mv_per_unit(given) != mv_per_unit(unit)
+        elif not is_other_quantity(unit) and (signal.role or role) is not Role.OTHER:
+            if given is None:
+                (unknown if unit else assumed).append(f"{name} ({unit})" if unit else name)
+            unit = given or unit or "mV"
+        units.append(unit)
+    if assumed:
+        which = "" if len(assumed) == len(names) else f" for {listing(assumed)}"
+        notes.append(f"states no unit{which}, so mV is assumed; --unit sets another")
+    if unknown:
+        notes.append(
+            f"unknown unit, so not analysed: {listing(unknown)}; for voltages, give --unit uV, mV or V"
+        )
+    if overruled:
+        notes.append(f"channels that state their own unit keep it, whatever --unit {given} says")
+    return units

@@ -1,0 +1,42 @@
+"""What a file may ask of the reader. Each limit is far above real use, and is checked before allocating."""
+
+from pathlib import Path
+
+from rotorbox.errors import InputError
+
+MAX_CHANNELS = 4096
+MIN_RATE_HZ = 0.001
+MAX_RATE_HZ = 1_000_000
+MAX_HEADER_BYTES = 2 << 20
+MAX_LINE_CHARACTERS = 1 << 20
+MAX_TEXT_BYTES = 16 << 20
+"""For text that is read whole: layouts, tables and the configuration."""
+MAX_ARRAY_VALUES = 1 << 28
+"""For arrays that can only be read whole: 2 GiB as doubles."""
+MAX_RECORD_VALUES = 1 << 24
+"""For the smallest piece that a format can be read in, once every channel is at the highest rate."""
+MAX_GAP_S = 24 * 3600
+MAX_GAP_VALUES = 1 << 32
+"""Gaps that take no room in the file are bounded in sum, since each is read as missing samples."""
+
+
+def check_channels(source: Path | str, channels: int) -> None:
+    if channels < 1:
+        raise InputError(f"{source}: holds no signal")
+    if channels > MAX_CHANNELS:
+        raise InputError(f"{source}: has {channels} channels, and the limit is {MAX_CHANNELS}")
+
+
+def check_rate(source: Path | str, rate_hz: float) -> None:
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{source}: a sample rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
+        )
+
+
+def check_gaps(source: Path | str, samples: float, channels: int, rate_hz: float) -> None:
+    if not (samples <= MAX_GAP_S * rate_hz and samples * channels <= MAX_GAP_VALUES):
+        limit_s = min(MAX_GAP_S, MAX_GAP_VALUES / channels / rate_hz)
+        raise InputError(
+            f"{source}: its times leave {samples / rate_hz:.6g} s of gaps, and the limit is {limit_s:.6g} s"
+        )

@@ -1,0 +1,125 @@
+"""Text as people save it: the one place where bytes become characters, and characters numbers."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from rotorbox.errors import InputError
+from rotorbox.formats.limits import MAX_HEADER_BYTES, MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
+
+COMMENT_MARKS = ("#", "%", "//")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_OTHER_FILES = {
+    b"PK\x03\x04": "is a zip archive or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "is an Excel workbook or another Office file; save it as CSV",
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PADDING = " \t\n\r\f\v\x1a\xa0\u200b\u202f\ufeff"
+_WINDOWS_FALLBACK = "rotorbox-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows_1252)
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8 where that is valid, and Windows-1252 where it is not."""
+    return raw.decode("utf-8", _WINDOWS_FALLBACK)
+
+
+def open_binary(path: Path) -> BinaryIO:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder, not a file")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a pipe or a device, not a file")
+        return path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Open a file in whichever encoding it has. Every kind of line ending reads as a newline."""
+    with open_binary(path) as file:
+        start = file.read(4096)
+        file.seek(0)
+        for magic, advice in _OTHER_FILES.items():
+            if start.startswith(magic):
+                raise InputError(f"{path}: {advice}")
+        encoding = _encoding(start)
+        errors = _WINDOWS_FALLBACK if encoding.startswith("utf-8") else "replace"
+        if _CONTROL.search(start.decode(encoding, errors).rstrip("\0")):
+            raise InputError(f"{path}: is neither text nor a binary format that fits here")
+        with io.TextIOWrapper(file, encoding, errors) as text:
+            yield text
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows itself by the zero half of each ASCII character.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path | str, limit_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The whole of a small file."""
+    path = Path(path)
+    with open_text(path) as file:
+        if path.stat().st_size > limit_bytes:
+            raise InputError(f"{path}: is larger than {limit_bytes >> 20} MB, the limit for such a file")
+        return file.read().lstrip("\ufeff").rstrip("\0\x1a")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of a file of any length, without their endings."""
+    with open_text(path) as file:
+        while line := file.readline(MAX_LINE_CHARACTERS + 1):
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise InputError(f"{path}: has a line of more than {MAX_LINE_CHARACTERS} characters")
+            yield line.rstrip("\n\0\x1a")
+
+
+def read_head(path: Path, characters: int = MAX_HEADER_BYTES) -> list[str]:
+    """The whole lines among a file's first characters, which is where its header must be."""
+    with open_text(path) as file:
+        lines = file.read(characters).rstrip("\0\x1a").split("\n")
+        return lines[:-1] if file.read(1) else lines
+
+
+def trim(cell: str) -> str:
+    """Strip spaces, with the invisible ones that come from pasting."""
+    return cell.strip(_PADDING)
+
+
+def parse_number(cell: str) -> float | None:
+    """A number with a decimal point or a decimal comma, or None."""
+    cell = trim(cell).replace("\N{MINUS SIGN}", "-")
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def quote(cell: str, width: int = 40) -> str:
+    """A piece of a file, short enough for a message."""
+    return repr(cell if len(cell) <= width else cell[:width] + "...")

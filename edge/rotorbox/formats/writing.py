@@ -1,0 +1,37 @@
+"""Writing a recording in the format that the file's name asks for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from rotorbox.arrays import Floats
+from rotorbox.errors import InputError
+from rotorbox.formats import wfdb_writer
+from rotorbox.formats.assembly import source_files
+from rotorbox.formats.atomic import refuse_overwrite
+from rotorbox.formats.recording import Recording
+
+WRITERS: dict[str, Callable[[Recording, Path], list[str]]] = {
+    ".hea": wfdb_writer.write,
+}
+
+
+def write_recording(
+    recording: Recording, path: Path | str, on_progress: Callable[[int], None] | None = None
+) -> tuple[str, ...]:
+    """Write atomically, and return warnings. `on_progress` is told of twice the recording's samples."""
+    path = Path(path)
+    writer = WRITERS.get(path.suffix.lower())
+    if writer is None:
+        raise InputError(f"{path}: the name must end in one of {', '.join(WRITERS)}")
+    if not recording.samples:
+        raise InputError(f"{recording.name}: holds no signal: there are no samples")
+    refuse_overwrite(path, *source_files(recording))
+
+    def stream() -> Iterator[Floats]:
+        for block in recording.stream():
+            yield block
+            if on_progress:
+                on_progress(len(block))
+
+    return tuple(f"{path.name}: {note}" for note in writer(replace(recording, stream=stream), path))
