@@ -1,0 +1,143 @@
+"""A catheter laid flat, for a page or a screen. Rotation keeps its sense in every view."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.spatial import ConvexHull, Delaunay, cKDTree
+
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.geometry.layout import Layout
+from rotorbox.geometry.surface import surface_of, unit
+
+RIM = np.radians(106)
+"""A disc reaches past its equator, so that a rotor on the equator is seen whole."""
+DISC_GAP = 0.16
+"""In radii of a disc."""
+SHEET_MARGIN = 0.3
+"""How far an electrode's colour reaches beyond a sheet's outline, in electrode spacings."""
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """One picture, in mm: a sheet, or one side of a shell in an azimuthal equidistant projection."""
+
+    layout: Layout
+    frame: Floats
+    """Rows right, up and towards the viewer."""
+    shift_mm: float = 0.0
+
+    @cached_property
+    def radius_mm(self) -> float:
+        return float(np.linalg.norm(self.layout.positions_mm - self.layout.centre_mm, axis=1).mean())
+
+    @property
+    def title(self) -> str:
+        axis = int(np.abs(self.frame[2]).argmax())
+        if abs(self.frame[2, axis]) < 0.99:
+            return "from outside" if self.layout.closed else "face on"
+        return f"from {'+' if self.frame[2, axis] > 0 else '-'}{'xyz'[axis]}"
+
+    def place(self, points_mm: Floats) -> Floats:
+        flat = (points_mm - self.layout.centre_mm) @ self.frame[:2].T
+        if self.layout.closed:
+            flat = unit(flat) * self.radius_mm * self.angles(points_mm)[:, None]
+        return np.asarray(flat + np.array([self.shift_mm, 0]))
+
+    def angles(self, points_mm: Floats) -> Floats:
+        """From the line of sight; zero all over a sheet."""
+        return np.asarray(np.arccos((self.layout.normals(points_mm) @ self.frame[2]).clip(-1, 1)))
+
+    def shows(self, points_mm: Floats) -> Mask:
+        return self.angles(points_mm) < RIM - 0.05
+
+    def headings(self, points_mm: Floats, vectors: Floats) -> Floats:
+        """Tangent vectors as unit vectors in the picture."""
+        return unit(self.place(points_mm + 0.01 * vectors) - self.place(points_mm))
+
+    def circle(self, angle: float) -> Floats:
+        return np.asarray(_circle(96) * self.radius_mm * angle + np.array([self.shift_mm, 0]))
+
+    def outline(self, margin: bool = False) -> Floats:
+        if self.layout.closed:
+            return self.circle(RIM)
+        points = self.place(self.layout.positions_mm)
+        if margin:
+            points = (points[:, None] + SHEET_MARGIN * self.layout.spacing_mm * _circle(32)).reshape(-1, 2)
+        return np.asarray(points[ConvexHull(points).vertices])
+
+    def nearest_electrodes(self, flat: Floats) -> Integers:
+        if not self.layout.closed:
+            return np.asarray(cKDTree(self.place(self.layout.positions_mm)).query(flat)[1])
+        arcs = (flat - np.array([self.shift_mm, 0])) / self.radius_mm
+        angles = np.linalg.norm(arcs, axis=1, keepdims=True)
+        directions = np.hstack([unit(arcs) * np.sin(angles), np.cos(angles)]) @ self.frame
+        return np.asarray(cKDTree(self.layout.normals(self.layout.positions_mm)).query(directions)[1])
+
+    def blend(self, flat: Floats) -> tuple[Integers, Floats]:
+        """For each point of the picture, three nodes of the layout's surface and their weights."""
+        nodes_mm = surface_of(self.layout).nodes_mm
+        near = np.flatnonzero(self.angles(nodes_mm) < RIM + 0.3)
+        mesh = Delaunay(self.place(nodes_mm[near]))
+        triangles = mesh.find_simplex(flat)
+        affine = mesh.transform[triangles]
+        two = np.einsum("nij,nj->ni", affine[:, :2], flat - affine[:, 2])
+        corners, weights = mesh.simplices[triangles], np.column_stack([two, 1 - two.sum(axis=1)])
+        outside = triangles < 0
+        corners[outside], weights[outside] = cKDTree(mesh.points).query(flat[outside])[1][:, None], 1 / 3
+        return near[corners], weights
+
+    def spread_nodes(self, across: int) -> Integers:
+        """Nodes for arrows: about `across` from side to side, evenly spread and clear of the outline."""
+        nodes_mm, outline = surface_of(self.layout).nodes_mm, self.outline()
+        flat, sides = self.place(nodes_mm), ConvexHull(outline).equations
+        pitch_mm = np.ptp(outline, axis=0).max() / across
+        free = (flat @ sides[:, :2].T + sides[:, 2]).max(axis=1) < -0.35 * pitch_mm
+        chosen = []
+        for node in np.lexsort(flat.T):
+            if free[node]:
+                chosen.append(node)
+                free &= np.linalg.norm(flat - flat[node], axis=1) > 0.85 * pitch_mm
+        return np.array(chosen, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    faces: tuple[Face, ...]
+
+    def face_of(self, point_mm: Floats) -> Face:
+        """The face that looks most squarely at the point."""
+        return min(self.faces, key=lambda face: face.angles(point_mm[None])[0])
+
+    def place(self, points_mm: Floats) -> Floats:
+        places = [self.face_of(point).place(point[None]) for point in np.atleast_2d(points_mm)]
+        return np.array(places).reshape(-1, 2)
+
+    @cached_property
+    def bounds_mm(self) -> Floats:
+        """Rows lower left and upper right."""
+        points = np.vstack([face.outline(margin=True) for face in self.faces])
+        return np.stack([points.min(axis=0), points.max(axis=0)])
+
+
+@lru_cache(maxsize=4)
+def view_of(layout: Layout) -> View:
+    """A sheet from the side from which direction is judged; a shell from outside, at +z and at -z."""
+    front = Face(layout, np.eye(3) if layout.closed else layout.plane)
+    if not layout.closed:
+        return View((front,))
+    return View((front, Face(layout, np.diag([-1.0, 1, -1]), (2 + DISC_GAP) * RIM * front.radius_mm)))
+
+
+def view_facing(layout: Layout, point_mm: Floats) -> View:
+    """The side of a shell that has the point in its middle."""
+    towards = layout.normals(point_mm[None])[0]
+    if not (layout.closed and towards.any()):
+        return view_of(layout)
+    right = unit(np.cross(np.eye(3)[2 if abs(towards[2]) < 0.95 else 1], towards))
+    return View((Face(layout, np.stack([right, np.cross(towards, right), towards])),))
+
+
+def _circle(points: int) -> Floats:
+    angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1)
