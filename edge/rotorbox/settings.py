@@ -21,11 +21,17 @@ class QualitySettings(Table, frozen=True, kw_only=True):
 
 
 class FlowSettings(Table, frozen=True, kw_only=True):
-    interpolator: Interpolator = "idw"
+    interpolator: Interpolator = "spline"
+    smoothness: Annotated[float, Meta(ge=0.01, le=100)] = 1.0
+    window_turns: Annotated[float, Meta(ge=0.5, le=20)] = 2.0
+    upper_threshold: Annotated[float, Meta(gt=0, le=1)] = 0.6
+    lower_threshold: Annotated[float, Meta(ge=-1, lt=0)] = -0.6
+    template: str | None = None
 
 
 class PhaseSettings(Table, frozen=True, kw_only=True):
     signal: Literal["recomposed", "hilbert"] = "recomposed"
+    min_turns: Annotated[float, Meta(ge=1, le=20)] = 3.0
 
 
 class Settings(Table, frozen=True, kw_only=True):
@@ -34,6 +40,7 @@ class Settings(Table, frozen=True, kw_only=True):
     polarity: Literal["auto", "negative", "positive"] = "auto"
     mains: Literal["auto", "50", "60", "off"] = "auto"
     ecg: str | None = None
+    cancel_ventricles: bool = True
     blanking_ms: Annotated[float, Meta(ge=30, le=400)] = 90.0
     quality: QualitySettings = QualitySettings()
     flow: FlowSettings = FlowSettings()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Mask
+from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.results import Activations
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import Surface, unit
@@ -34,7 +34,7 @@ class ActivationClock:
             self.intervals_s[channel, 0] = time_s - self.latest_s[channel]
             self.latest_s[channel] = time_s
 
-    def cycle_s(self, among: Mask) -> float:
+    def cycle_s(self, among: Mask | Integers) -> float:
         """The median of these electrodes' recent intervals, or NaN."""
         intervals_s = self.intervals_s[among]
         intervals_s = np.sort(intervals_s[(intervals_s > 0) & (intervals_s <= LONGEST_CYCLE_S)])

@@ -50,6 +50,13 @@ class Surface:
         return np.stack(np.divmod(keys, len(self)), axis=1)
 
     @cached_property
+    def neighbours(self) -> tuple[Integers, Integers]:
+        """`starts` and `others`: node n is joined to `others[starts[n] : starts[n + 1]]`."""
+        nodes, others = self.edges.T.ravel(), self.edges.T[::-1].ravel()
+        order = nodes.argsort(kind="stable")
+        return np.searchsorted(nodes[order], np.arange(len(self) + 1)), others[order]
+
+    @cached_property
     def pitch_mm(self) -> float:
         """The median length of an edge."""
         first, second = self.nodes_mm[self.edges.T]
@@ -66,9 +73,6 @@ class Surface:
         Taking rises and not values lets the caller wrap them, for a field such as phase.
         """
         return np.asarray(self._gradient @ rises).reshape(-1, 3)
-
-    def neighbour_mean(self, values: Floats) -> Floats:
-        return np.asarray(self._neighbour_mean @ values)
 
     def tangent(self, vectors: Floats) -> Floats:
         """One vector a node, less its part along the normal."""
@@ -87,11 +91,6 @@ class Surface:
         rows = 3 * ends[:, None] + np.arange(3)
         columns = np.tile(np.arange(len(self.edges)), 2).repeat(3)
         return csr_array((weights.ravel(), (rows.ravel(), columns)), shape=(3 * len(self), len(self.edges)))
-
-    @cached_property
-    def _neighbour_mean(self) -> Any:
-        rows, columns = self.edges.T.ravel(), self.edges.T[::-1].ravel()
-        return csr_array((1 / np.bincount(rows)[rows], (rows, columns)), shape=(len(self), len(self)))
 
 
 @lru_cache(maxsize=4)

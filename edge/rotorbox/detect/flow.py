@@ -1,0 +1,107 @@
+"""`--method flow`: Ríos Muñoz et al., patent ES 2 706 537 B2. docs/flow.md lists the departures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.detect.cores import CoreCheck
+from rotorbox.detect.detector import Frame, Sighting, TrackingRules
+from rotorbox.detect.flow_field import FlowField
+from rotorbox.detect.isochrones import IsochronalMap
+from rotorbox.detect.template_files import configured_template
+from rotorbox.detect.templates import sliding_templates
+from rotorbox.geometry.layout import Layout
+from rotorbox.geometry.surface import surface_of
+from rotorbox.settings import Settings
+
+HOLD_SHARE = 0.75
+"""A match this near its threshold holds an alarm that is already on."""
+MOST_PEAKS = 8
+REACH_SPACINGS = 1.0
+TURNS_TO_CONFIRM = 1.5
+RATE_TOLERANCE = 0.25
+"""Intervals further than this share from the median are missed or extra activations."""
+
+
+class FlowDetector:
+    """`template_scores` holds each template's best match in the latest step, or nothing without a map."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._settings = settings.flow
+        self._surface = surface_of(layout)
+        self._field = FlowField(self._surface, settings.flow)
+        self._templates = sliding_templates(self._surface)
+        path = settings.flow.template
+        self._user_template = None if path is None else configured_template(path, self._surface)
+        self._cores = CoreCheck(layout)
+        self.template_scores: dict[str, float] = {}
+        self.rules = TrackingRules(
+            reach_mm=REACH_SPACINGS * layout.spacing_mm,
+            turns_seen=settings.flow.window_turns,
+            turns_to_alarm=settings.flow.window_turns + TURNS_TO_CONFIRM,
+            patience_turns=0.5,
+            hold_turns=3.0,
+        )
+
+    def update(self, frame: Frame) -> list[Sighting]:
+        field = self._field.update(frame.activations, frame.good, frame.time_s)
+        self._note_phases(self._field.map)
+        if field is None:
+            self.template_scores = {}
+            return []
+        rotation, outflow = self._templates.rotational(field), self._templates.focal(field)
+        self.template_scores = self._templates.summarise(field, rotation, outflow)
+        if self._user_template is not None:
+            self.template_scores["user"] = self._user_template.match(field)
+        sightings = [
+            self._sight(centre_mm, sense, match, threshold)
+            for sense, threshold in (
+                (1, self._settings.upper_threshold),
+                (-1, -self._settings.lower_threshold),
+            )
+            for centre_mm, match in self._peaks(sense * rotation, HOLD_SHARE * threshold)
+        ]
+        return [sighting for sighting in sightings if sighting is not None]
+
+    def _note_phases(self, isochrones: IsochronalMap | None) -> None:
+        latest_s = self._field.clock.latest_s
+        if isochrones is None:
+            self._cores.add(latest_s, np.zeros(len(latest_s), dtype=bool))
+        else:
+            self._cores.add(2 * np.pi * (isochrones.time_s - latest_s) / isochrones.cycle_s, isochrones.used)
+
+    def _peaks(self, matches: Floats, floor: float) -> Iterator[tuple[Floats, float]]:
+        """The centre and height of each hill above `floor`, highest first."""
+        nodes = np.flatnonzero(matches >= floor)
+        for _ in range(MOST_PEAKS):
+            if not len(nodes):
+                return
+            points_mm, heights = self._surface.nodes_mm[nodes], matches[nodes]
+            apart_mm = np.linalg.norm(points_mm - points_mm[heights.argmax()], axis=1)
+            hill = apart_mm <= 1.5 * self._templates.radius_mm
+            weights = (heights[hill] - floor) ** 2 + 1e-12
+            yield weights @ points_mm[hill] / weights.sum(), float(heights.max())
+            nodes = nodes[~hill]
+
+    def _sight(self, centre_mm: Floats, sense: int, match: float, threshold: float) -> Sighting | None:
+        assert self._field.map is not None
+        core = self._cores.examine(centre_mm, sense, 1 / self._field.map.cycle_s)
+        if core is None:
+            return None
+        return Sighting(
+            centre_mm,
+            "ccw" if sense > 0 else "cw",
+            self._rate_hz(core.electrodes, self._field.map.cycle_s),
+            min(match, 1.0),
+            core.electrodes,
+            may_alarm=match >= threshold and core.convincing,
+        )
+
+    def _rate_hz(self, ring: tuple[int, ...], fallback_cycle_s: float) -> float:
+        among = np.array(ring)
+        cycle_s = self._field.clock.cycle_s(among)
+        if np.isnan(cycle_s):
+            return 1 / fallback_cycle_s
+        intervals_s = self._field.clock.intervals_s[among]
+        return float(1 / intervals_s[np.abs(intervals_s / cycle_s - 1) <= RATE_TOLERANCE].mean())

@@ -1,0 +1,51 @@
+"""Each electrode's analytic signal, as a stream.
+
+The Hilbert transform needs the whole record. A complex band-pass filter, which passes only positive
+frequencies, gives the same analytic signal after a fixed delay. Ours is a Hann window a whole number of
+cycles long, which has zeros at 0 Hz and at every harmonic.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rotorbox.arrays import Floats
+from rotorbox.dsp.rates import DETECTION_RATE_HZ
+
+LOWEST_HZ, HIGHEST_HZ = 2.0, 20.0
+HILBERT_BAND_HZ = 2.0
+HANN_BAND = 1.44
+"""A Hann window's half-power bandwidth times its length."""
+RECOMPOSED_CYCLES = 2
+"""Kuklik's one-cycle sine, followed by a Hilbert transform, spreads each deflection about this far."""
+HISTORY_SAMPLES = round(1.2 * DETECTION_RATE_HZ)
+
+
+def hilbert_cycles(frequency_hz: float) -> int:
+    """The window that passes the thesis's 2 Hz band."""
+    return max(2, round(frequency_hz * HANN_BAND / HILBERT_BAND_HZ))
+
+
+class AnalyticSignal:
+    def __init__(self, channels: int) -> None:
+        self._history = np.zeros((0, channels))
+
+    def add(self, samples: Floats) -> None:
+        self._history = np.concatenate([self._history, np.nan_to_num(samples)])[-HISTORY_SAMPLES:]
+
+    def at(self, ago: int, frequency_hz: float, cycles: int) -> NDArray[np.complex128] | None:
+        """The value `ago` samples before the newest, or None if there is not yet enough signal.
+
+        It is measured half a window earlier and carried forward at `frequency_hz`, so that the phase does
+        not jump when the window's length changes.
+        """
+        length = round(cycles * DETECTION_RATE_HZ / frequency_hz)
+        end = len(self._history) - ago
+        if end < length:
+            return None
+        lags = np.arange(length)[::-1]
+        window = np.sin(np.pi * (lags + 0.5) / length) ** 2 * (4 / length)
+        angles = 2 * np.pi * frequency_hz / DETECTION_RATE_HZ * lags
+        real, imaginary = (
+            window * np.stack([np.cos(angles), np.sin(angles)]) @ self._history[end - length : end]
+        )
+        return np.asarray(real + 1j * imaginary)

@@ -1,0 +1,53 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+from support.waves import LAYOUTS
+
+from rotorbox.geometry.interpolation import Interpolation
+from rotorbox.geometry.surface import surface_of
+from rotorbox.settings import Interpolator
+
+METHODS = get_args(Interpolator)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["star20", "fine", "bent", "basket64"])
+def test_a_smooth_field_is_recovered_without_reading_poor_electrodes(name, method):
+    surface = surface_of(LAYOUTS[name])
+    values = surface.layout.positions_mm[:, 0].copy()
+    good = np.arange(len(values)) % 9 != 2
+    values[~good] = np.nan
+    errors = Interpolation(surface, method)(values, good) - surface.nodes_mm[:, 0]
+    allowed = 0.35 if method in ("idw", "nearest") else 0.06
+    assert np.abs(errors).mean() < allowed * surface.layout.spacing_mm
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["grid16", "basket64"])
+@pytest.mark.parametrize("kept", [1, 2, 4, 9])
+def test_a_constant_survives_however_few_or_collinear_the_good_electrodes(name, method, kept):
+    surface = surface_of(LAYOUTS[name])
+    good = np.arange(len(surface.layout)) < kept
+    result = Interpolation(surface, method)(np.full((2, len(good)), 3 - 2j), good)
+    assert result.shape == (2, len(surface))
+    assert np.isfinite(result).all()
+    np.testing.assert_allclose(result, 3 - 2j, atol=1e-5)
+
+
+def test_inverse_distance_weights_fall_with_the_fourth_power():
+    surface = surface_of(LAYOUTS["grid16"])
+    weights = Interpolation(surface, "idw").weights(np.ones(16, dtype=bool))[100]
+    products = weights * surface.electrode_distances_mm[100] ** 4
+    np.testing.assert_allclose(products, products[0])
+
+
+def test_a_good_set_that_comes_back_is_not_weighted_again_and_old_ones_are_forgotten():
+    interpolation = Interpolation(surface_of(LAYOUTS["grid16"]))
+    sets = ~np.eye(16, dtype=bool)
+    first = interpolation.weights(sets[0])
+    interpolation.weights(sets[1])
+    assert interpolation.weights(sets[0]) is first
+    for good in sets[1:]:
+        interpolation.weights(good)
+    assert interpolation.weights(sets[0]) is not first

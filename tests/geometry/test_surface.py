@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from support.waves import LAYOUTS, layout_of
+
+from rotorbox.geometry.surface import Surface, surface_of
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_mesh_is_one_piece_without_holes_and_passes_by_every_electrode(name):
+    surface = surface_of(LAYOUTS[name])
+    euler = len(surface) - len(surface.edges) + len(surface.triangles)
+    assert euler == (2 if name == "basket64" else 1)
+    assert surface.electrode_distances_mm.min(axis=0).max() < surface.pitch_mm
+    assert surface.pitch_mm < surface.layout.spacing_mm / 2.5
+    assert ((surface.normals * surface.layout.normals(surface.nodes_mm)).sum(axis=1) > 0.5).all()
+
+
+@pytest.mark.parametrize("name", ["star20", "fine", "basket64"])
+def test_the_gradient_of_a_ramp_is_its_tangent_part(name):
+    surface = surface_of(LAYOUTS[name])
+    slope = np.array([0.3, -0.5, 0.2])
+    first, second = (surface.nodes_mm @ slope)[surface.edges.T]
+    expected = surface.tangent(np.tile(slope, (len(surface), 1)))
+    np.testing.assert_allclose(surface.gradient(second - first), expected, atol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_scatter_of_electrodes_in_any_pose_gets_a_usable_mesh(seed):
+    random = np.random.default_rng(seed)
+    flat = random.uniform(-1, 1, (3 + 4 * seed, 3)) * [20, 2 + 3 * seed, 0]
+    pose = np.linalg.qr(random.normal(size=(3, 3)))[0]
+    surface = Surface(layout_of(flat @ pose + 300))
+    np.testing.assert_allclose((surface.nodes_mm - 300) @ pose[2], 0, atol=1e-6)
+    assert np.isfinite(surface.gradient(np.ones(len(surface.edges)))).all()
+    assert np.diff(surface.neighbours[0]).min() >= 2
+
+
+def test_a_real_baskets_mesh_follows_its_bent_splines(shared):
+    path = shared / "recordings/basket-af/layout.csv"
+    surface = Surface(layout_of(np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3))))
+    assert len(surface) == 1026
+    assert surface.electrode_distances_mm.min(axis=0).max() < surface.pitch_mm
