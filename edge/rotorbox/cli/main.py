@@ -11,7 +11,7 @@ from rotorbox._version import __version__
 from rotorbox.errors import InputError, RotorboxError
 
 COMMANDS = (
-    "demo", "run", "analyze", "info", "convert", "selftest", "simulate", "quality",
+    "demo", "run", "analyze", "info", "convert", "selftest", "simulate", "quality", "template",
     "complexity", "lava", "stability", "cohort", "surface", "ecgi",
 )  # fmt: skip
 

@@ -1,10 +1,11 @@
 """What the pipeline hands on: a `Step` for every 40 ms of input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.dsp.spectra import Spectra as Spectra
 
 Direction = Literal["cw", "ccw"]
 
@@ -49,14 +50,6 @@ class Activations(NamedTuple):
     times_s: Floats
 
 
-class Spectra(NamedTuple):
-    """For each channel, NaN where there is no signal."""
-
-    dominant_frequency_hz: Floats
-    regularity_index: Floats
-    organisation_index: Floats
-
-
 @dataclass(frozen=True)
 class Step:
     """Per-channel arrays follow `Pipeline.names`. Every time but `time_s` is corrected for filter delay."""
@@ -80,6 +73,9 @@ class Step:
     """NaN until the forest has rated the channel."""
     spectra: Spectra | None
     """Over the last 4 s; None until there is enough signal."""
+    mains_hz: float | None = None
+    template_scores: dict[str, float] = field(default_factory=dict)
+    """How well the flow field matches each template, under the flow method."""
 
 
 @dataclass(frozen=True)

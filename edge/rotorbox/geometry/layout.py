@@ -48,6 +48,9 @@ class Layout:
         indices = np.arange(len(self))[np.asarray(keep)]
         return Layout(self.name, tuple(self.names[i] for i in indices), self.positions_mm[indices])
 
+    def nearest(self, point_mm: Floats) -> int:
+        return int(((self.positions_mm - point_mm) ** 2).sum(axis=1).argmin())
+
     @cached_property
     def distances_mm(self) -> Floats:
         squares = sum((axis[:, None] - axis) ** 2 for axis in self.positions_mm.T)

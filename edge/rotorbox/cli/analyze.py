@@ -1,0 +1,92 @@
+"""`rotorbox analyze`: the box's pipeline over a file."""
+
+from pathlib import Path
+
+import click
+
+from rotorbox.cli import options
+from rotorbox.cli.output import print_json, printable, progress, warn
+from rotorbox.detect.analysis import Analysis, analyze
+from rotorbox.dsp.rates import STEP_S
+from rotorbox.formats.assembly import source_files
+from rotorbox.formats.atomic import refuse_overwrite
+from rotorbox.formats.opening import open_recording
+
+
+@click.command("analyze")
+@click.argument("record", metavar="REC")
+@options.layout_option
+@options.detection_options
+@options.rate_option
+@options.unit_option
+@options.json_option
+@options.report_option
+def command(
+    record: str,
+    layout: str | None,
+    config: Path | None,
+    bipolar: bool,
+    method: str | None,
+    ecg: str | None,
+    rate_hz: float | None,
+    unit: str | None,
+    as_json: bool,
+    report: Path | None,
+) -> None:
+    """Find rotors, activations, beats and dominant frequencies in a recording."""
+    recording = open_recording(record, rate_hz, unit)
+    if report is not None:
+        refuse_overwrite(report, *source_files(recording), *(Path(p) for p in (layout, config) if p))
+    settings = options.chosen_settings(recording, config, bipolar, method, ecg)
+    catheter = options.chosen_layout(recording, layout)
+    with progress(round(recording.duration_s / STEP_S), f"Analysing {recording.name}") as advance:
+        analysis = analyze(recording, catheter, settings, lambda step: advance(1))
+    for warning in analysis.warnings:
+        warn(warning)
+    if report is not None:
+        from rotorbox.report.analysis import write_report
+
+        write_report(report, recording, analysis)
+    if as_json:
+        print_json(analysis.to_json())
+    else:
+        print_summary(analysis)
+
+
+def print_summary(analysis: Analysis) -> None:
+    lines = [
+        f"{analysis.name}: {analysis.duration_s:.1f} s at {analysis.rate_hz:g} Hz, "
+        f"{len(analysis.channels)} electrograms, {len(analysis.beats_s)} beats",
+        *_rotor_lines(analysis),
+    ]
+    if analysis.channels:
+        width = max(len("Channel"), *(len(channel.name) for channel in analysis.channels))
+        lines += ["", f"{'Channel':{width}}  Activations  DF (Hz)  Regularity  Organisation  P(poor)"]
+        lines += [
+            f"{channel.name:{width}}  {len(channel.activations_s):11}  {_figure(channel.dominant_frequency_hz):>7}"
+            f"  {_figure(channel.regularity_index):>10}  {_figure(channel.organisation_index):>12}"
+            f"  {_figure(channel.poor_probability):>7}"
+            for channel in analysis.channels
+        ]
+    click.echo("\n".join(map(printable, lines)))
+
+
+def _rotor_lines(analysis: Analysis) -> list[str]:
+    if analysis.rotors is None:
+        return ["Rotors were not looked for: that needs --layout."]
+    watched_s = analysis.duration_s - sum(span.end_s - span.start_s for span in analysis.cannot_tell)
+    if not analysis.rotors and watched_s < STEP_S:
+        return ["Cannot tell whether there is a rotor: no part of the record could be judged."]
+    if not analysis.rotors:
+        return [f"No rotor in the {watched_s:.1f} s that could be judged."]
+    return [
+        f"Rotor {rotor.number}: {rotor.alarm_s:.2f}-{rotor.end_s:.2f} s, {rotor.direction}, "
+        f"{rotor.turns_per_second:.1f} turns/s, centre ({', '.join(f'{mm:.1f}' for mm in rotor.centre_mm)}) mm, "
+        f"confidence {rotor.confidence:.2f}"
+        + (f", round {' > '.join(rotor.electrodes)}" if rotor.electrodes else "")
+        for rotor in analysis.rotors
+    ]
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"

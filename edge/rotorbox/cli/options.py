@@ -1,0 +1,73 @@
+"""Options that several commands share, and the objects that they name."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import click
+import msgspec
+
+from rotorbox.formats.layouts import load_layout
+from rotorbox.formats.recording import Recording
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., object])
+
+rate_option = click.option(
+    "--rate", "rate_hz", type=float, metavar="HZ", help="For a file that states no rate."
+)
+unit_option = click.option(
+    "--unit",
+    type=click.Choice(["uV", "mV", "V"], case_sensitive=False),
+    help="For a file that states no unit.",
+)
+layout_option = click.option(
+    "--layout",
+    metavar="NAME|CSV",
+    help="star20, grid16, grid64, basket64, or a table of name,x_mm,y_mm,z_mm.",
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+report_option = click.option(
+    "--report", type=click.Path(dir_okay=False, path_type=Path), metavar="F.html", help="Write a report."
+)
+config_option = click.option(
+    "--config", type=click.Path(path_type=Path), metavar="F.toml", help="Take settings from this file."
+)
+bipolar_option = click.option("--bipolar", is_flag=True, help="The electrograms are bipolar.")
+ecg_option = click.option("--ecg", metavar="NAME", help="The channel to take as the ventricular reference.")
+method_option = click.option(
+    "--method",
+    type=click.Choice(["ring", "flow", "phase"], case_sensitive=False),
+    help="The rotor detector; ring by default.",
+)
+
+
+def detection_options(command: Command) -> Command:
+    """Adds the parameters `config`, `bipolar`, `method` and `ecg`, which `chosen_settings` takes."""
+    return config_option(bipolar_option(method_option(ecg_option(command))))
+
+
+def chosen_settings(
+    recording: Recording | None,
+    config: Path | None = None,
+    bipolar: bool = False,
+    method: str | None = None,
+    ecg: str | None = None,
+) -> Settings:
+    """Flags override the configuration, which stands in for the settings that a recording was made with."""
+    settings = (recording and recording.settings) or Settings()
+    if config is not None:
+        from rotorbox.box.config import load_config
+
+        settings = load_config(config).detection
+    flags = {"bipolar": bipolar, "method": method, "ecg": ecg}
+    return msgspec.structs.replace(settings, **{name: value for name, value in flags.items() if value})
+
+
+def chosen_layout(recording: Recording | None, layout: str | None) -> Layout | None:
+    if layout is not None:
+        return load_layout(layout)
+    return recording.layout if recording else None

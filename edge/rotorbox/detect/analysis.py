@@ -1,0 +1,197 @@
+"""A whole record's results, gathered from the pipeline's steps."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from rotorbox._version import __version__
+from rotorbox.arrays import Floats
+from rotorbox.detect.pipeline import Pipeline
+from rotorbox.detect.results import ChannelResult, Rotor, Span, State, Step
+from rotorbox.dsp.spectra import describe
+from rotorbox.errors import InputError
+from rotorbox.formats.recording import Recording
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+
+DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: str
+    rate_hz: float
+    duration_s: float
+    layout: Layout | None
+    settings: Settings
+    rotors: list[Rotor] | None
+    """One for each alarm; None without a layout."""
+    beats_s: Floats
+    channels: list[ChannelResult]
+    cannot_tell: list[Span]
+    rotor_density: Floats | None
+    """For each of the layout's electrodes, the seconds for which an alarm's centre lay nearest to it."""
+    warnings: list[str]
+    ecg: str | None = None
+    mains_hz: float | None = None
+    template_scores: dict[str, float] | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        """The document that `analyze --json` prints. Lists of times stay NumPy arrays."""
+        density = None
+        if self.layout is not None and self.rotor_density is not None:
+            density = dict(zip(self.layout.names, self.rotor_density.round(DIGITS).tolist(), strict=True))
+        return {
+            "version": __version__,
+            "rate_hz": self.rate_hz,
+            "duration_s": self.duration_s,
+            "rotors": None if self.rotors is None else [_rotor_json(rotor) for rotor in self.rotors],
+            "cannot_tell": [_rounded(vars(span)) for span in self.cannot_tell],
+            "rotor_density_s": density,
+            "template_scores": _rounded(self.template_scores),
+            "ecg": self.ecg,
+            "mains_hz": self.mains_hz,
+            "beats_s": self.beats_s,
+            "channels": [_rounded(vars(channel)) for channel in self.channels],
+            "settings": msgspec.to_builtins(self.settings),
+            "warnings": self.warnings,
+        }
+
+
+class Collector:
+    """Holds events alone, packed: an hour of 64 channels in fibrillation takes some 11 MB."""
+
+    def __init__(self, pipeline: Pipeline, name: str = "live") -> None:
+        self._pipeline, self._name = pipeline, name
+        self._activations_s = [array("d") for _ in pipeline.names]
+        self._beats_s = array("d")
+        self._rotors: dict[int, Rotor] = {}
+        self._spans: list[Span] = []
+        self._density = np.zeros(len(pipeline.electrodes))
+        self._poor_sum, self._rated_steps = np.zeros((2, len(pipeline.names)))
+        self._score_sums: dict[str, float] = {}
+        self._scored_steps: Counter[str] = Counter()
+        self._ecg_absent_s = self._time_s = 0.0
+        self._mains_hz: float | None = None
+
+    def add(self, step: Step) -> None:
+        step_s = step.time_s - self._time_s
+        for channel, time_s in zip(*(column.tolist() for column in step.activations), strict=True):
+            self._activations_s[channel].append(time_s)
+        self._beats_s.extend(step.beats_s)
+        for rotor in step.rotors:
+            self._rotors[rotor.number] = rotor
+            if self._pipeline.layout is not None:
+                self._density[self._pipeline.layout.nearest(np.array(rotor.current_centre_mm))] += step_s
+        if step.state is not State.WATCHING:
+            self._extend_spans(step)
+        rated = step.poor_probability >= 0
+        np.add(self._poor_sum, step.poor_probability, out=self._poor_sum, where=rated)
+        self._rated_steps += rated
+        for template, score in step.template_scores.items():
+            self._score_sums[template] = self._score_sums.get(template, 0.0) + score
+            self._scored_steps[template] += 1
+        self._ecg_absent_s += step_s * (not step.ecg_present)
+        self._time_s, self._mains_hz = step.time_s, step.mains_hz
+
+    def result(self) -> Analysis:
+        pipeline = self._pipeline
+        scores = {name: total / self._scored_steps[name] for name, total in self._score_sums.items()}
+        return Analysis(
+            name=self._name,
+            rate_hz=pipeline.rate_hz,
+            duration_s=pipeline.samples / pipeline.rate_hz,
+            layout=pipeline.layout,
+            settings=pipeline.settings,
+            rotors=None if pipeline.layout is None else list(self._rotors.values()),
+            beats_s=np.array(self._beats_s),
+            channels=self._channels(),
+            cannot_tell=list(self._spans),
+            rotor_density=None if pipeline.layout is None else self._density.copy(),
+            warnings=[*pipeline.warnings, *self._warnings()],
+            ecg=pipeline.ecg_name,
+            mains_hz=self._mains_hz,
+            template_scores=scores or None,
+        )
+
+    def _extend_spans(self, step: Step) -> None:
+        last = self._spans[-1] if self._spans else None
+        if last and last.state is step.state and last.end_s == self._time_s:
+            self._spans[-1] = replace(last, end_s=step.time_s)
+        else:
+            self._spans.append(Span(self._time_s, step.time_s, step.state))
+
+    def _channels(self) -> list[ChannelResult]:
+        times_s = [np.frombuffer(own).round(DIGITS) for own in self._activations_s]
+        rates_hz = np.array([(len(own) - 1) / np.ptp(own) if len(own) > 2 else np.nan for own in times_s])
+        poor = self._poor_sum / np.where(self._rated_steps > 0, self._rated_steps, np.nan)
+        figures = np.array([poor, *describe(self._pipeline.spectrum.total, rates_hz)]).T.tolist()
+        return [
+            ChannelResult(name, own, *(None if math.isnan(figure) else figure for figure in row))
+            for name, own, row in zip(self._pipeline.names, times_s, figures, strict=True)
+        ]
+
+    def _warnings(self) -> list[str]:
+        warnings = []
+        if self._pipeline.ecg_name is not None and self._ecg_absent_s > 0:
+            warnings.append(
+                f"ECG lead {self._pipeline.ecg_name} showed no beats for {self._ecg_absent_s:.1f} s or more, "
+                "when the ventricular far field was not cancelled"
+            )
+        blind = [span for span in self._spans if span.state not in (State.WARMING_UP, State.NO_LAYOUT)]
+        if blind:
+            causes = ", ".join(sorted({span.state.replace("_", " ") for span in blind}))
+            warnings.append(f"cannot tell for {sum(s.end_s - s.start_s for s in blind):.1f} s ({causes})")
+        return warnings
+
+
+def analyze(
+    recording: Recording,
+    layout: Layout | None = None,
+    settings: Settings | None = None,
+    on_step: Callable[[Step], None] | None = None,
+) -> Analysis:
+    """Run the box's pipeline over a recording. The layout and settings default to the recording's own."""
+    try:
+        pipeline = Pipeline(
+            recording.channels,
+            recording.rate_hz,
+            layout or recording.layout,
+            settings or recording.settings,
+            recording.mv_per_count,
+        )
+    except InputError as error:
+        raise InputError(f"{recording.name}: {error}") from error
+    collector = Collector(pipeline, recording.name)
+
+    def take(steps: list[Step]) -> None:
+        for step in steps:
+            collector.add(step)
+            if on_step:
+                on_step(step)
+
+    for counts, valid in recording.counts():
+        take(pipeline.push(counts, valid))
+    take(pipeline.finish())
+    analysis = collector.result()
+    return replace(analysis, warnings=[*recording.warnings, *analysis.warnings])
+
+
+def _rotor_json(rotor: Rotor) -> Any:
+    fields = {key: value for key, value in vars(rotor).items() if not key.startswith("current_")}
+    # Rounded down, the alarm's time could fall before the sample that decided it.
+    return _rounded(fields) | {"alarm_s": rotor.alarm_s, "end_s": rotor.end_s}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_rounded(item) for item in value]
+    return round(value, DIGITS) if isinstance(value, float) else value

@@ -1,0 +1,83 @@
+"""Input faults that cannot wait for the quality forest: dead, clipped and swamped channels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats, Integers, Mask
+from rotorbox.channels import FULL_SCALE
+from rotorbox.dsp.rates import STEP_S
+from rotorbox.jit import kernel
+
+STEPS_PER_SECOND = round(1 / STEP_S)
+SECONDS = 9
+"""A channel's usual swing is the median of this many seconds' largest."""
+SURGE_FACTOR = 6.0
+SURGE_MV = 6.0
+"""A smaller swing is no surge, however quiet the channel was: the catheter may just have touched the wall."""
+RAIL = FULL_SCALE - FULL_SCALE // 50
+PLATEAU_MV = 1.0
+PLATEAU_SAMPLES = 8
+PLATEAU_DEPTH = 0.002
+"""Samples this close to an extreme, as a share of the channel's range, are an amplifier's clipping."""
+DEAD_STEPS = 2 * STEPS_PER_SECOND
+
+
+class InputFaults(NamedTuple):
+    dead: Mask
+    overloaded: Mask
+
+
+class InputWatch:
+    def __init__(self, channels: int, mv_per_count: float) -> None:
+        self._limits = SURGE_MV / mv_per_count, PLATEAU_MV / mv_per_count
+        self._swings = np.zeros((SECONDS, channels))
+        self._usual = np.full(channels, np.inf)
+        self._extremes = np.zeros((2, channels))
+        self._still_steps = np.full(channels, DEAD_STEPS, dtype=np.int64)
+        self._steps = 0
+
+    def push(self, raw: Counts) -> InputFaults:
+        second, within = divmod(self._steps, STEPS_PER_SECOND)
+        if within == 0 and second > 0:
+            known = np.sort(self._swings[:second], axis=0)
+            self._usual = known[len(known) // 2]
+            self._swings[second % SECONDS] = 0
+        if self._steps == 0:
+            self._extremes[:] = raw[0]
+        self._steps += 1
+        overloaded = np.zeros(raw.shape[1], dtype=bool)
+        swings = self._swings[second % SECONDS]
+        _watch(raw, self._usual, self._limits, swings, self._extremes, self._still_steps, overloaded)
+        return InputFaults(self._still_steps >= DEAD_STEPS, overloaded)
+
+
+@kernel
+def _watch(
+    raw: Counts,
+    usual: Floats,
+    limits: tuple[float, float],
+    swings: Floats,
+    extremes: Floats,
+    still_steps: Integers,
+    overloaded: Mask,
+) -> None:
+    least_surge, least_plateau = limits
+    for channel in range(raw.shape[1]):
+        low = high = raw[0, channel]
+        for row in range(len(raw)):
+            low, high = min(low, raw[row, channel]), max(high, raw[row, channel])
+        swings[channel] = max(swings[channel], high - low)
+        still_steps[channel] = still_steps[channel] + 1 if high == low else 0
+        shrink = (extremes[1, channel] - extremes[0, channel]) * STEP_S / 4
+        bottom = extremes[0, channel] = min(extremes[0, channel] + shrink, low)
+        top = extremes[1, channel] = max(extremes[1, channel] - shrink, high)
+        depth, pinned = PLATEAU_DEPTH * (top - bottom), 0
+        if top - bottom > least_plateau:
+            for row in range(len(raw)):
+                value = raw[row, channel]
+                at_top = value > least_plateau and high - value <= depth and top - value < 50 * depth
+                at_bottom = value < -least_plateau and value - low <= depth and value - bottom < 50 * depth
+                pinned += at_top or at_bottom
+        surge = high - low > max(SURGE_FACTOR * usual[channel], least_surge)
+        overloaded[channel] = surge or pinned >= PLATEAU_SAMPLES or high >= RAIL or low <= -RAIL

@@ -1,0 +1,200 @@
+"""The one causal pipeline that the box, the demo and file analysis all run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats, Mask
+from rotorbox.channels import MV_PER_COUNT, Channel
+from rotorbox.detect.activations import ActivationDetector
+from rotorbox.detect.detector import Frame
+from rotorbox.detect.inputs import InputWatch
+from rotorbox.detect.quality import QualityGate
+from rotorbox.detect.results import Activations, Rotor, State, Step
+from rotorbox.detect.rhythm import RecentActivations
+from rotorbox.detect.watch import RotorWatch
+from rotorbox.detect.wiring import wire
+from rotorbox.dsp.frontend import DELAY, CleanStep, FrontEnd
+from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES, samples
+from rotorbox.dsp.spectra import EnvelopeSpectrum, Spectra, describe
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+
+SPECTRUM_EVERY = samples(0.4)
+RATE_WINDOW_S = 4.0
+RECOVERY = STEP_SAMPLES
+"""After a fault, the samples that must pass clean before a channel is used again."""
+SWAMPED_SHARE = 0.5
+FLUSH_S = 0.3
+"""Longer than any activation takes to come out of the filters."""
+
+
+class Pipeline:
+    """Takes ADC counts in blocks of any size, and gives a `Step` for every 40 ms of them.
+
+    `names` are the electrogram channels. `layout` is the given one less any electrode without a channel,
+    and `electrodes` places its electrodes among `names`.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        rate_hz: float,
+        layout: Layout | None = None,
+        settings: Settings | None = None,
+        mv_per_count: float = MV_PER_COUNT,
+    ) -> None:
+        self.settings = settings = settings or Settings()
+        wiring = wire(channels, layout, settings.ecg)
+        self.rate_hz, self.layout, self.warnings = rate_hz, wiring.layout, wiring.warnings
+        self.names = tuple(channels[column].name for column in wiring.electrograms)
+        self.ecg_name = None if wiring.ecg is None else channels[wiring.ecg].name
+        self.electrodes = np.array(wiring.electrodes, dtype=np.int64)
+        self.samples = 0
+        count = len(self.names)
+        self._mv_per_count = mv_per_count
+        self._front_end = FrontEnd(
+            rate_hz, wiring.electrograms, wiring.ecg, settings.mains, mv_per_count, settings.cancel_ventricles
+        )
+        self._inputs = InputWatch(count, mv_per_count)
+        self._activations = ActivationDetector(count, settings)
+        self._recent = RecentActivations(count, depth=48)
+        self.spectrum = EnvelopeSpectrum(count)
+        self._spectra: Spectra | None = None
+        gated = count > 0 and settings.quality.enabled
+        self._gate = QualityGate(count, self._neighbours(), settings.quality) if gated else None
+        self._poor_probability = np.full(count, np.nan)
+        self._watch = RotorWatch(self.layout, settings) if self.layout else None
+        self._place = np.full(count, -1)
+        self._place[self.electrodes] = np.arange(len(self.electrodes))
+        self._judged = self.electrodes if self.layout else np.arange(count)
+        self._usable_from = np.full(count, -DELAY)
+        self._fault, self._fault_until = State.GAP, -DELAY
+        self._last_counts = np.zeros((1, len(channels)), dtype=np.int32)
+        self._last_valid = np.zeros((1, len(channels)), dtype=bool)
+        self._last_verdict: tuple[State, tuple[Rotor, ...]] = State.WARMING_UP, ()
+
+    def push(self, counts: Counts, valid: Mask | None = None) -> list[Step]:
+        """`counts` is samples x channels. `valid` is false for lost samples, and for a lead that is off."""
+        if not len(counts):
+            return []
+        valid = np.ones(counts.shape, dtype=bool) if valid is None else valid
+        self.samples += len(counts)
+        self._last_counts, self._last_valid = counts[-1:].copy(), valid[-1:].copy()
+        return [self._step(clean) for clean in self._front_end.push(counts, valid)]
+
+    def skip(self, count: int) -> Iterator[Step]:
+        """Pass over lost samples, however many, in bounded memory."""
+        second = int(self.rate_hz)
+        for start in range(0, count, second):
+            shape = min(second, count - start), self._last_counts.shape[1]
+            yield from self.push(np.zeros(shape, dtype=np.int32), np.zeros(shape, dtype=bool))
+
+    def finish(self) -> list[Step]:
+        """Draw out what the filters still hold at the end of a record. This raises no alarm."""
+        end_s = self.samples / self.rate_hz
+        state, rotors = self._last_verdict
+        rotors = tuple(replace(rotor, end_s=end_s) for rotor in rotors)
+        self._watch = None
+        rows = round(FLUSH_S * self.rate_hz)
+        padding = self._front_end.push(self._last_counts.repeat(rows, 0), self._last_valid.repeat(rows, 0))
+        padding[-1].beats.extend(self._front_end.last_beat())
+        steps = []
+        for clean in padding:
+            step = self._step(clean, flushing=True)
+            inside = step.activations.times_s < end_s
+            kept = max(int(np.ceil(end_s * DETECTION_RATE_HZ)) - clean.start, 0)
+            steps.append(
+                replace(
+                    step,
+                    time_s=end_s,
+                    state=state,
+                    rotors=rotors,
+                    activations=Activations(*(column[inside] for column in step.activations)),  # type: ignore[arg-type]
+                    beats_s=tuple(beat_s for beat_s in step.beats_s if beat_s < end_s),
+                    signal_mv=step.signal_mv[:kept],
+                )
+            )
+        return steps
+
+    def _step(self, clean: CleanStep, flushing: bool = False) -> Step:
+        alive = self._check_inputs(clean)
+        usable = self._usable_from <= clean.start
+        faulted = clean.start < self._fault_until
+        signal_mv = clean.clean * self._mv_per_count
+        slope, activations = self._activations.push(clean.slope * usable, clean.start)
+        self._recent.add(activations)
+        if not flushing:
+            self._update_spectra(slope, clean.start)
+            self._rate_quality(clean, signal_mv, faulted)
+        good = usable & alive & ~(self._poor_probability >= self.settings.quality.threshold)
+        now_s = clean.consumed / self.rate_hz
+        if faulted:
+            self._last_verdict = self._fault, ()
+            if self._watch:
+                self._watch.interrupt()
+        elif self._watch:
+            frame = self._frame(clean.start, signal_mv, slope, activations, good)
+            self._last_verdict = self._watch.update(frame, now_s)
+        else:
+            self._last_verdict = State.NO_LAYOUT, ()
+        return Step(
+            now_s,
+            *self._last_verdict,
+            activations=activations,
+            beats_s=tuple(beat.r / DETECTION_RATE_HZ for beat in clean.beats),
+            ecg_present=clean.ecg_present,
+            signal_mv=np.where(clean.present, signal_mv, np.nan),
+            signal_start_s=clean.start / DETECTION_RATE_HZ,
+            good=good,
+            poor_probability=self._poor_probability,
+            spectra=self._spectra,
+            mains_hz=clean.mains_hz,
+            template_scores=self._watch.template_scores if self._watch else {},
+        )
+
+    def _check_inputs(self, clean: CleanStep) -> Mask:
+        """Note faults in the newest samples, which have yet to reach the detector. Returns the live channels."""
+        dead, overloaded = self._inputs.push(clean.newest)
+        clear_at = clean.start + DELAY + STEP_SAMPLES + RECOVERY
+        self._usable_from[~clean.newest_valid] = clear_at
+        if len(self._judged) and not clean.newest_valid.any():
+            self._fault, self._fault_until = State.GAP, clear_at
+        elif np.count_nonzero(overloaded[self._judged]) > SWAMPED_SHARE * len(self._judged):
+            self._fault, self._fault_until = State.SWAMPED, clear_at
+        return ~dead
+
+    def _update_spectra(self, slope: Floats, start: int) -> None:
+        self.spectrum.push(slope)
+        if (start + DELAY) % SPECTRUM_EVERY == 0 and (power := self.spectrum.power()) is not None:
+            self._spectra = describe(power, self._recent.rates_hz(start / DETECTION_RATE_HZ - RATE_WINDOW_S))
+
+    def _rate_quality(self, clean: CleanStep, signal_mv: Floats, faulted: bool) -> None:
+        if self._gate is None or clean.start < 0:
+            return
+        if faulted:
+            self._gate.reset()
+            return
+        rated = self._gate.update(clean.raw * self._mv_per_count, signal_mv, clean.mains_hz)
+        # After a fault the old rating stands until there is a new one: a poor electrode is likely still poor.
+        self._poor_probability = np.where(np.isnan(rated), self._poor_probability, rated)
+
+    def _frame(self, start: int, signal_mv: Floats, slope: Floats, found: Activations, good: Mask) -> Frame:
+        places = self._place[found.channels]
+        df_hz = self._spectra.dominant_frequency_hz if self._spectra else np.full(len(good), np.nan)
+        return Frame(
+            time_s=(start + STEP_SAMPLES - 1) / DETECTION_RATE_HZ,
+            signal_mv=signal_mv.take(self.electrodes, axis=1),
+            slope=slope.take(self.electrodes, axis=1),
+            activations=Activations(places[places >= 0], found.times_s[places >= 0]),
+            good=good[self.electrodes],
+            dominant_frequency_hz=df_hz[self.electrodes],
+        )
+
+    def _neighbours(self) -> Mask | None:
+        if self.layout is None:
+            return None
+        neighbours = np.zeros((len(self.names), len(self.names)), dtype=bool)
+        neighbours[np.ix_(self.electrodes, self.electrodes)] = self.layout.neighbours
+        return neighbours

@@ -1,0 +1,103 @@
+"""Sightings joined into tracks, and tracks that last raised as alarms."""
+
+import math
+from collections.abc import Sequence
+from itertools import count
+
+from rotorbox.arrays import Floats
+from rotorbox.detect.detector import Sighting, TrackingRules
+from rotorbox.detect.results import Rotor
+
+LONGEST_HOLD_S = 0.6
+"""However slow the rotor, an alarm outlives its last sighting by no more than this."""
+FOLLOWING = 0.2
+"""The weight of a new sighting in a track's current centre and rate."""
+
+
+class _Track:
+    def __init__(self, sighting: Sighting, seen_s: float, turns_seen: float) -> None:
+        self.direction = sighting.direction
+        self.start_s = max(seen_s - turns_seen / sighting.turns_per_second, 0.0)
+        self.seen_s = self.evidence_s = seen_s
+        self.turns = turns_seen
+        self.alarm: tuple[int, float] | None = None
+        self.centre_mm, self.rate_hz = sighting.centre_mm, sighting.turns_per_second
+        self.evidence = sighting
+        self.sightings = 1
+        self.centre_sum_mm, self.rate_sum_hz = sighting.centre_mm, sighting.turns_per_second
+        self.confidence_sum = sighting.confidence
+
+    def add(self, sighting: Sighting, seen_s: float, step_s: float) -> None:
+        self.seen_s = seen_s
+        self.turns += step_s * sighting.turns_per_second * sighting.may_alarm
+        self.sightings += 1
+        weight = max(FOLLOWING, 1 / self.sightings)
+        self.centre_mm = self.centre_mm + weight * (sighting.centre_mm - self.centre_mm)
+        self.rate_hz += weight * (sighting.turns_per_second - self.rate_hz)
+        self.centre_sum_mm = self.centre_sum_mm + sighting.centre_mm
+        self.rate_sum_hz += sighting.turns_per_second
+        self.confidence_sum += sighting.confidence
+        if sighting.electrodes and sighting.confidence >= self.evidence.confidence:
+            self.evidence, self.evidence_s = sighting, seen_s
+
+
+class Tracker:
+    def __init__(self, rules: TrackingRules, names: Sequence[str]) -> None:
+        self._rules, self._names = rules, names
+        self._tracks: list[_Track] = []
+        self._numbers = count(1)
+        self._previous_s = 0.0
+
+    def clear(self) -> None:
+        """End every track, as when the signal can no longer be trusted."""
+        self._tracks = []
+
+    def update(self, sightings: Sequence[Sighting], signal_time_s: float, now_s: float) -> tuple[Rotor, ...]:
+        """The alarms that are on at `now_s`, given what was seen in the signal up to `signal_time_s`."""
+        step_s, self._previous_s = signal_time_s - self._previous_s, signal_time_s
+        for sighting in sorted(sightings, key=lambda seen: -seen.confidence):
+            track = self._nearest(sighting)
+            if track is None and sighting.may_alarm:
+                self._tracks.append(_Track(sighting, signal_time_s, self._rules.turns_seen))
+            elif track is not None and track.seen_s < signal_time_s:
+                track.add(sighting, signal_time_s, step_s)
+        self._tracks = [track for track in self._tracks if self._survives(track, signal_time_s)]
+        for track in self._tracks:
+            if track.alarm is None and track.turns >= self._rules.turns_to_alarm:
+                track.alarm = next(self._numbers), now_s
+        return tuple(self._rotor(track, *track.alarm, now_s) for track in self._tracks if track.alarm)
+
+    def _nearest(self, sighting: Sighting) -> _Track | None:
+        """The track that a sighting continues. One that has alarmed comes first, so a rotor counts once."""
+        reached = [
+            (track.alarm is None, distance_mm, index)
+            for index, track in enumerate(self._tracks)
+            if track.direction == sighting.direction
+            and (distance_mm := math.dist(track.centre_mm, sighting.centre_mm)) <= self._rules.reach_mm
+        ]
+        return self._tracks[min(reached)[2]] if reached else None
+
+    def _survives(self, track: _Track, time_s: float) -> bool:
+        turns = self._rules.hold_turns if track.alarm else self._rules.patience_turns
+        return time_s - track.seen_s <= min(turns / track.rate_hz, LONGEST_HOLD_S)
+
+    def _rotor(self, track: _Track, number: int, alarm_s: float, now_s: float) -> Rotor:
+        return Rotor(
+            number=number,
+            start_s=track.start_s,
+            alarm_s=alarm_s,
+            end_s=now_s,
+            direction=track.direction,
+            turns_per_second=float(track.rate_sum_hz / track.sightings),
+            centre_mm=_point(track.centre_sum_mm / track.sightings),
+            current_turns_per_second=float(track.rate_hz),
+            current_centre_mm=_point(track.centre_mm),
+            confidence=float(track.confidence_sum / track.sightings),
+            electrodes=tuple(self._names[index] for index in track.evidence.electrodes),
+            evidence_s=track.evidence_s,
+        )
+
+
+def _point(position_mm: Floats) -> tuple[float, float, float]:
+    x, y, z = position_mm.tolist()
+    return x, y, z

@@ -1,0 +1,56 @@
+"""The rotor watch over one catheter: runs a detector only while its answer can be trusted."""
+
+from importlib import import_module
+
+from rotorbox.arrays import Mask
+from rotorbox.detect.detector import Detector, Frame, Sighting
+from rotorbox.detect.results import Rotor, State
+from rotorbox.detect.tracks import Tracker
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+
+WARM_UP_S = 1.0
+GOOD_SHARE = 0.5
+"""With a smaller share of good electrodes, the answer is "cannot tell"."""
+
+
+class RotorWatch:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._layout, self._settings = layout, settings
+        self._detector = self._new_detector()
+        self._tracker = Tracker(self._detector.rules, layout.names)
+        self._running_since_s: float | None = 0.0
+
+    @property
+    def template_scores(self) -> dict[str, float]:
+        scores: dict[str, float] = getattr(self._detector, "template_scores", {})
+        return dict(scores) if self._running_since_s is not None else {}
+
+    def interrupt(self) -> None:
+        """Forget all that was seen, so that no rotor is inferred across what could not be."""
+        self._tracker.clear()
+        self._running_since_s = None
+
+    def update(self, frame: Frame, now_s: float) -> tuple[State, tuple[Rotor, ...]]:
+        if frame.good.sum() < max(3, GOOD_SHARE * len(frame.good)):
+            self.interrupt()
+            return State.POOR_CONTACT, ()
+        if self._running_since_s is None:
+            self._detector, self._running_since_s = self._new_detector(), frame.time_s
+        sightings = [seen for seen in self._detector.update(frame) if not self._discarded(seen, frame.good)]
+        rotors = self._tracker.update(sightings, frame.time_s, now_s)
+        ready = rotors or frame.time_s - self._running_since_s >= WARM_UP_S
+        return State.WATCHING if ready else State.WARMING_UP, rotors
+
+    def _new_detector(self) -> Detector:
+        method = self._settings.method
+        kind = getattr(import_module(f"rotorbox.detect.{method}"), f"{method.title()}Detector")
+        detector: Detector = kind(self._layout, self._settings)
+        return detector
+
+    def _discarded(self, sighting: Sighting, good: Mask) -> bool:
+        rule = self._settings.quality.discard
+        if rule == "none":
+            return False
+        nearest = self._layout.nearest(sighting.centre_mm)
+        return not good[nearest] or (rule == "expanded" and not good[self._layout.neighbours[nearest]].all())

@@ -1,0 +1,133 @@
+"""Causal heartbeat detection on one ECG lead at the detection rate. Positions are sample numbers."""
+
+from collections import deque
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats
+from rotorbox.dsp.delineation import qrs_limits, t_wave_end
+from rotorbox.dsp.history import History
+from rotorbox.dsp.rates import STEP_SAMPLES, samples
+
+SLOPE_TAPS = np.convolve([1, 1, 1, 1, 1, 0, -1, -1, -1, -1, -1], np.ones(4)) / 40
+ENERGY_TAPS = np.hanning(samples(0.064) + 1)[1:-1] / (samples(0.064) / 2)
+ENERGY_DELAY = (len(SLOPE_TAPS) + len(ENERGY_TAPS) - 2) // 2
+SETTLE = samples(0.008)
+REFRACTORY = samples(0.2)
+T_WAVE_ZONE = samples(0.36)
+QRS_REACH = samples(0.12)
+R_REACH = samples(0.04)
+LONGEST_RT = samples(0.52)
+THRESHOLD_SHARE = 0.3
+"""Of the usual beat's energy."""
+HALVING = samples(1.0)
+"""Once a beat is overdue, the threshold halves this often, so that a shrunken ECG is found again."""
+NOISE_FACTOR = 3.0
+FLOOR_MV = 0.004
+ABSENT_AFTER = samples(3.0)
+
+
+class Qrs(NamedTuple):
+    q: int
+    r: int
+    s: int
+
+
+class Beat(NamedTuple):
+    q: int
+    r: int
+    s: int
+    t_end: int
+
+
+class BeatDetector:
+    """Announces each QRS as `open` within about 60 ms of R, and returns the beat once its T wave is over.
+
+    A stronger peak within the refractory time replaces the open one, as when a P wave was taken for a QRS.
+    """
+
+    def __init__(self, mv_per_count: float) -> None:
+        self.open: Qrs | None = None
+        self.ecg = History(samples(2.0), (), np.float64)
+        self._energy = History(samples(2.0), (), np.float64)
+        self._floor = FLOOR_MV / mv_per_count
+        self._heights: deque[float] = deque(maxlen=7)
+        self._height = 0.0
+        self._last_r = -ABSENT_AFTER
+        self._interval = samples(1.0)
+
+    @property
+    def present(self) -> bool:
+        """Whether a beat was seen lately, or it is too early to say."""
+        return self.ecg.end - max(self._last_r, 0) < ABSENT_AFTER
+
+    def push(self, step: Counts) -> list[Beat]:
+        self.ecg.append(step.astype(np.float64))
+        slope = np.convolve(self.ecg.latest(len(step) + 2 * ENERGY_DELAY + 1), SLOPE_TAPS, "valid")
+        self._energy.append(np.sqrt(np.convolve(slope * slope, ENERGY_TAPS, "valid")[-len(step) :]))
+        beats = []
+        if peak := self._peak():
+            beats += self._consider(*peak)
+        if self.open and self.ecg.end - self.open.r >= LONGEST_RT:
+            beats += self.close(self.ecg.end)
+        return beats
+
+    def close(self, limit: int) -> list[Beat]:
+        """Finish the open beat, whose T wave ends before `limit`."""
+        if self.open is None:
+            return []
+        r, self.open = self.open.r, None
+        self._heights.append(self._height)
+        q, _, s = self._delineate(r)
+        stop = max(min(limit, r + LONGEST_RT, r + samples(0.2) + int(0.33 * self._interval)), s + 1)
+        return [Beat(q, r, s, s + t_wave_end(self.ecg.span(s, stop), samples(0.1)))]
+
+    def _peak(self) -> tuple[int, float] | None:
+        """The position and height of an energy peak that has just settled."""
+        recent = self._energy.latest(STEP_SAMPLES + 2 * SETTLE)
+        index = SETTLE + int(recent[SETTLE:-SETTLE].argmax())
+        height = float(recent[index])
+        if height < self._floor or height < recent[index - SETTLE : index + SETTLE + 1].max():
+            return None
+        return self._energy.end - len(recent) + index - ENERGY_DELAY, height
+
+    def _consider(self, position: int, height: float) -> list[Beat]:
+        since = position - self._last_r
+        if since < REFRACTORY:
+            if self.open and height > 1.3 * self._height:
+                self._announce(position, height)
+            return []
+        if height < self._threshold(since) or height < NOISE_FACTOR * self._noise():
+            return []
+        beats = self.close(position - samples(0.06))
+        if since > ABSENT_AFTER:
+            self._heights.clear()
+        self._interval = min(since, samples(1.0))
+        self._announce(position, height)
+        return beats
+
+    def _threshold(self, since: int) -> float:
+        usual = median(self._heights) if self._heights else self._height
+        if since < T_WAVE_ZONE:
+            return 0.55 * max(usual, self._height)
+        overdue = max(since - 1.5 * self._interval, 0)
+        return float(THRESHOLD_SHARE * usual * 0.5 ** (overdue / HALVING))
+
+    def _noise(self) -> float:
+        recent = np.sort(self._energy.latest(min(self._energy.end, samples(1.6)))[::4])
+        return float(recent[len(recent) // 4])
+
+    def _announce(self, position: int, height: float) -> None:
+        start = position - R_REACH
+        around = self.ecg.span(start, min(position + R_REACH, self.ecg.end))
+        level = self.ecg.span(start - QRS_REACH, start).mean()
+        r = max(start + int(np.abs(around - level).argmax()), 0)
+        self.open, self._last_r, self._height = self._delineate(r), r, height
+
+    def _delineate(self, r: int) -> Qrs:
+        start = r - QRS_REACH
+        window: Floats = self.ecg.span(start, min(r + QRS_REACH, self.ecg.end))
+        q, s = qrs_limits(window, QRS_REACH)
+        return Qrs(start + q, r, start + s)

@@ -1,0 +1,104 @@
+"""From ADC counts to clean electrograms and their slope, a step at a time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Mask
+from rotorbox.channels import MV_PER_COUNT
+from rotorbox.dsp import slope, ventricular
+from rotorbox.dsp.baseline import BaselineRemover
+from rotorbox.dsp.beats import Beat, BeatDetector
+from rotorbox.dsp.decimation import Decimator
+from rotorbox.dsp.history import History
+from rotorbox.dsp.mains import MainsCanceller
+from rotorbox.dsp.rates import MAX_INPUT_RATE_HZ, MIN_INPUT_RATE_HZ, STEP_SAMPLES
+from rotorbox.errors import InputError
+
+DELAY = ventricular.DELAY + slope.HALF_WIDTH
+"""Samples by which a step's signals trail the decimator's output."""
+MAINS_CANDIDATES_HZ = {"auto": (50, 60), "50": (50,), "60": (60,), "off": ()}
+
+
+class CleanStep(NamedTuple):
+    """`raw`, `clean`, `slope` and `present` are aligned, and begin at sample `start`, negative at first."""
+
+    start: int
+    consumed: int
+    """Input samples that it took to get this far."""
+    raw: Counts
+    """Decimated, and no more."""
+    clean: Counts
+    slope: Counts
+    present: Mask
+    newest: Counts
+    """Like `raw` but not delayed, so that a fault is seen as early as can be."""
+    newest_valid: Mask
+    beats: list[Beat]
+    ecg_present: bool
+    mains_hz: float | None
+
+
+class FrontEnd:
+    """`electrograms` and `ecg` are column numbers in the input; the output has the electrograms alone."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        electrograms: Sequence[int],
+        ecg: int | None = None,
+        mains: str = "auto",
+        mv_per_count: float = MV_PER_COUNT,
+        cancel_ventricles: bool = True,
+    ) -> None:
+        if not MIN_INPUT_RATE_HZ <= rate_hz <= MAX_INPUT_RATE_HZ:
+            raise InputError(
+                f"a rate of {rate_hz:g} Hz cannot be analysed; "
+                f"it must be from {MIN_INPUT_RATE_HZ} to {MAX_INPUT_RATE_HZ} Hz"
+            )
+        self._columns = np.array([*electrograms, *([] if ecg is None else [ecg])], dtype=np.int64)
+        self._count = count = len(electrograms)
+        self._decimator = Decimator(rate_hz, len(self._columns))
+        self._baseline = BaselineRemover(len(self._columns))
+        self._mains = MainsCanceller(MAINS_CANDIDATES_HZ[mains], len(self._columns))
+        self._beats = BeatDetector(mv_per_count)
+        self._has_ecg = ecg is not None
+        self._cancel = cancel_ventricles and count > 0
+        self._canceller = ventricular.VentricularCanceller(count, self._beats)
+        self._slope = slope.SlopeFilter(count)
+        self._raw = History(4 * DELAY, (count,), np.int32)
+        self._present = History(4 * DELAY, (count,), np.bool_)
+        self._clean = History(4 * STEP_SAMPLES, (count,), np.int32)
+
+    def push(self, counts: Counts, valid: Mask | None = None) -> list[CleanStep]:
+        counts = counts.take(self._columns, axis=1)
+        valid = np.ones(counts.shape, dtype=bool) if valid is None else valid.take(self._columns, axis=1)
+        return [self._step(*step) for step in self._decimator.push(counts, valid)]
+
+    def last_beat(self) -> list[Beat]:
+        """At the end of a record, the beat whose T wave is still awaited."""
+        return self._beats.close(self._beats.ecg.end)
+
+    def _step(self, raw: Counts, valid: Mask) -> CleanStep:
+        filtered = self._mains.push(self._baseline.push(raw, valid), valid)
+        beats = self._beats.push(filtered[:, -1]) if self._has_ecg else []
+        raw, valid = raw[:, : self._count], valid[: self._count]
+        clean = self._canceller.push(filtered[:, : self._count], self._cancel and valid.any(), beats)
+        self._clean.append(clean)
+        self._raw.append(raw)
+        self._present.append(np.broadcast_to(valid, raw.shape))
+        start = self._raw.end - STEP_SAMPLES - DELAY
+        return CleanStep(
+            start=start,
+            consumed=self._decimator.samples_needed(self._raw.end // STEP_SAMPLES),
+            raw=self._raw.span(start, start + STEP_SAMPLES).copy(),
+            clean=self._clean.latest(STEP_SAMPLES + slope.HALF_WIDTH)[:STEP_SAMPLES].copy(),
+            slope=self._slope.push(clean),
+            present=self._present.span(start, start + STEP_SAMPLES).copy(),
+            newest=raw,
+            newest_valid=valid,
+            beats=beats,
+            ecg_present=self._has_ecg and self._beats.present,
+            mains_hz=self._mains.mains_hz,
+        )

@@ -1,0 +1,169 @@
+"""Causal cancellation of the ventricular far field with a length-adapted template.
+
+Departures from the patent, which averages a whole record:
+- The template is a running mean of past beats, one for each QRS shape, so that ectopic beats neither spoil
+  it nor have the wrong one subtracted.
+- The signal is held back by `DELAY` alone. T-end has not come by then, so it is predicted from past beats.
+- Each channel's template is shrunk by the share of it that is leftover atrial activity, so that a channel
+  with no far field is left alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Floats, Mask
+from rotorbox.channels import FULL_SCALE
+from rotorbox.dsp.beats import LONGEST_RT, Beat, BeatDetector, Qrs
+from rotorbox.dsp.history import History
+from rotorbox.dsp.rates import STEP_SAMPLES, samples
+
+DELAY = samples(0.1)
+MARGIN = samples(0.02)
+"""Samples before Q and after T-end, over which the template fades in and out."""
+SHAPE_BEFORE, SHAPE_AFTER, SHAPE_SHIFT = samples(0.07), samples(0.02), samples(0.008)
+SAME_SHAPE = 0.9
+"""The correlation from which two complexes count as one shape."""
+MAX_TEMPLATES = 4
+MEMORY_BEATS = 16
+JITTER = samples(0.012)
+"""A length this close to the template's is measurement noise, and stretching for it would do harm."""
+
+
+@dataclass
+class _Template:
+    lengths: Floats
+    """QR, RS and ST, in samples, as the rows of `mean` have them."""
+    usual: Floats
+    """The same three, averaged over the beats."""
+    shape: Floats
+    mean: Floats
+    spread: Floats
+    """The variance of single beats about `mean`."""
+    beats: int = 1
+
+    def positions(self, r: float, lengths: Floats) -> tuple[Floats, Floats]:
+        """Corresponding landmarks in the template's rows and in a beat of these lengths."""
+        own, other = (np.cumsum([0, MARGIN, *parts, MARGIN]) for parts in (self.lengths, lengths))
+        return own, other - other[2] + r
+
+    def lengths_for(self, measured: Floats) -> Floats:
+        excess = measured - self.usual
+        change = np.sign(excess) * np.maximum(np.abs(excess) - JITTER, 0)
+        return np.asarray(np.clip(self.lengths + change, 0.7 * self.lengths, 1.4 * self.lengths))
+
+    def learn(self, rows: Floats, shape: Floats, measured: Floats) -> None:
+        self.beats += 1
+        weight = 1 / min(self.beats, MEMORY_BEATS)
+        error = rows - self.mean
+        self.mean += weight * error
+        self.spread += (error * error * (1 - weight) - self.spread) / min(self.beats - 1, MEMORY_BEATS)
+        self.shape += weight * (shape - self.shape)
+        self.usual += weight * (measured - self.usual)
+
+    def estimate(self) -> Floats:
+        """The far field: the mean, less what chance alone would have left in it."""
+        s = int(2 * MARGIN + self.lengths[0] + self.lengths[1])
+        gains = []
+        for part in (slice(s), slice(s, None)):
+            chance = self.spread[part].sum(axis=0) / min(self.beats, MEMORY_BEATS)
+            gains.append(np.clip(1 - chance / ((self.mean[part] ** 2).sum(axis=0) + 1), 0, 1))
+        rows = np.arange(len(self.mean))[:, None]
+        blend = np.clip((rows - s) / MARGIN + 0.5, 0, 1)
+        fade = np.minimum(np.minimum(rows, len(rows) - 1 - rows) / MARGIN, 1)
+        return np.asarray(self.mean * (gains[0] * (1 - blend) + gains[1] * blend) * fade)
+
+
+class VentricularCanceller:
+    """Returns each step `DELAY` samples late, less the far field of the beats that `detector` found."""
+
+    def __init__(self, channels: int, detector: BeatDetector) -> None:
+        self._detector = detector
+        self._signal = History(samples(1.6), (channels,), np.int32)
+        self._ahead = np.zeros((DELAY + 2 * LONGEST_RT, channels))
+        self._templates: list[_Template] = []
+        self._scheduled: Qrs | None = None
+        self._unlearned: list[Beat] = []
+        self._intact_from = 0
+        self._sent = -DELAY
+
+    def push(self, step: Counts, intact: bool, beats: list[Beat]) -> Counts:
+        """`beats` are those that `detector` has just returned; nothing is learned unless `intact`."""
+        self._signal.append(step)
+        if not intact:
+            self._intact_from = self._signal.end
+        for beat in beats:
+            self._learn(beat)
+        qrs = self._detector.open
+        if qrs and qrs != self._scheduled and qrs.r + SHAPE_AFTER + SHAPE_SHIFT <= self._signal.end:
+            self._scheduled = qrs
+            self._schedule(qrs)
+        return self._send()
+
+    def _send(self) -> Counts:
+        out = self._signal.span(self._sent, self._sent + STEP_SAMPLES) - self._ahead[:STEP_SAMPLES]
+        self._ahead[:-STEP_SAMPLES] = self._ahead[STEP_SAMPLES:]
+        self._ahead[-STEP_SAMPLES:] = 0
+        self._sent += STEP_SAMPLES
+        return np.asarray(np.rint(out).clip(-FULL_SCALE - 1, FULL_SCALE), dtype=np.int32)
+
+    def _match(self, r: int) -> tuple[_Template | None, float]:
+        """The template of this complex's shape, and where its R lies to a fraction of a sample."""
+        ecg = self._detector.ecg.span(r - SHAPE_BEFORE - SHAPE_SHIFT, r + SHAPE_AFTER + SHAPE_SHIFT)
+        windows = np.lib.stride_tricks.sliding_window_view(ecg, SHAPE_BEFORE + SHAPE_AFTER)
+        windows = windows - windows.mean(axis=1, keepdims=True)
+        best, best_score, position = None, SAME_SHAPE, float(r)
+        for template in self._templates:
+            size, sizes = np.linalg.norm(template.shape), np.linalg.norm(windows, axis=1)
+            scores = 2 * (windows @ template.shape) / (size * size + sizes * sizes + 1)
+            index = 1 + int(scores[1:-1].argmax())
+            if scores[index] > best_score:
+                left, middle, right = scores[index - 1 : index + 2]
+                fraction = np.clip((right - left) / (2 * (2 * middle - left - right) + 1e-12), -1, 1)
+                best, best_score, position = template, scores[index], r + index - SHAPE_SHIFT + fraction
+        return best, position
+
+    def _schedule(self, qrs: Qrs) -> None:
+        template, r = self._match(qrs.r)
+        if template is None or template.beats < 2:
+            return
+        lengths = template.lengths_for(np.array([qrs.r - qrs.q, *template.usual[1:]]))
+        own, other = template.positions(r, lengths)
+        times = np.arange(max(int(np.ceil(other[0])), self._sent), int(other[-1]))
+        rows = _cubic(template.estimate(), np.interp(times, other, own))
+        self._ahead[times - self._sent] += rows
+
+    def _learn(self, beat: Beat) -> None:
+        if beat.q - 2 * MARGIN < self._intact_from or beat.r + SHAPE_AFTER + SHAPE_SHIFT > self._signal.end:
+            return
+        measured = np.maximum(np.diff(beat), 2.0)
+        template, r = self._match(beat.r)
+        start = self._signal.end - samples(1.0)
+        shape = _cubic(
+            self._detector.ecg.span(start, self._signal.end)[:, None],
+            r - start + np.arange(-SHAPE_BEFORE, SHAPE_AFTER),
+        )[:, 0]
+        shape -= shape.mean()
+        fresh = template is None
+        if template is None:
+            template = _Template(measured, measured.copy(), shape, np.empty(0), np.empty(0))
+        own, other = template.positions(r, template.lengths_for(measured))
+        rows = _cubic(
+            self._signal.span(start, self._signal.end), np.interp(np.arange(own[-1] + 1), own, other) - start
+        )
+        rows -= np.linspace(rows[:MARGIN].mean(axis=0), rows[-MARGIN:].mean(axis=0), len(rows))
+        if fresh:
+            template.mean, template.spread = rows, np.zeros_like(rows)
+        else:
+            template.learn(rows, shape, measured)
+        others = [other for other in self._templates if other is not template]
+        self._templates = [template, *sorted(others, key=lambda kept: -kept.beats)[: MAX_TEMPLATES - 1]]
+
+
+def _cubic(rows: Floats | Counts, positions: Floats) -> Floats:
+    """A Catmull-Rom spline through the rows, held level beyond their ends."""
+    whole = np.floor(positions).astype(int)
+    t = (positions - whole)[:, None]
+    weights = (t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1))
+    near = (rows[np.clip(whole + offset, 0, len(rows) - 1)] for offset in (-1, 0, 1, 2))
+    return np.asarray(sum(weight / 2 * row for weight, row in zip(weights, near, strict=True)))
