@@ -57,7 +57,7 @@ def load_variables(path: Path) -> dict[str, Array]:
     format = array_format(path)
     if format is None:
         raise InputError(f"{path}: is not a MATLAB or NumPy file, so it has no variables to name")
-    with _library_errors(path, format):
+    with library_errors(path, format):
         if format == "MATLAB":
             return _matlab_variables(path)
         if format == "MATLAB 7.3":
@@ -83,7 +83,7 @@ def choose(path: Path, variables: dict[str, Array], name: str | None) -> tuple[s
 
 
 @contextmanager
-def _library_errors(path: Path, format: str) -> Iterator[None]:
+def library_errors(path: Path, format: str) -> Iterator[None]:
     """The libraries report a damaged file by almost any exception."""
     try:
         with warnings.catch_warnings():

@@ -1,8 +1,9 @@
 """What every reader shares: settling the rate, units, names and roles, and making the `Recording`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,16 +36,29 @@ class Signal:
     name: str
     unit: str = "mV"
     role: Role | None = None
+    default_unit: str = ""
+    """What the file says of its voltages in general."""
+
+
+class Annotation(NamedTuple):
+    onset_s: float
+    duration_s: float | None
+    text: str
 
 
 @dataclass(frozen=True)
 class FileRecording(Recording):
     files: tuple[Path, ...] = ()
     """Every file that it is read from, so that none is overwritten."""
+    markers: tuple[Annotation, ...] = field(default=(), repr=False)
 
 
 def source_files(recording: Recording) -> tuple[Path, ...]:
     return recording.files if isinstance(recording, FileRecording) else ()
+
+
+def markers(recording: Recording) -> tuple[Annotation, ...]:
+    return recording.markers if isinstance(recording, FileRecording) else ()
 
 
 def assemble(
@@ -57,7 +71,7 @@ def assemble(
     hints: Hints,
     warnings: Sequence[str] = (),
     files: Sequence[Path] = (),
-) -> Recording:
+) -> FileRecording:
     """`stream` yields values in the signals' own units, and `files` are those read beside `path`."""
     check_channels(path, len(signals))
     if samples < 1:
@@ -134,10 +148,11 @@ def _settle_units(
     units, assumed, unknown, overruled = [], [], [], False
     by_name = assign_roles(names, ["mV"] * len(names))
     for signal, name, role in zip(signals, names, by_name, strict=True):
-        unit = signal.unit.strip()
+        is_voltage = (signal.role or role) is not Role.OTHER
+        unit = signal.unit.strip() or (signal.default_unit if is_voltage else "")
         if mv_per_unit(unit):
             overruled |= given is not None and mv_per_unit(given) != mv_per_unit(unit)
-        elif not is_other_quantity(unit) and (signal.role or role) is not Role.OTHER:
+        elif not is_other_quantity(unit) and is_voltage:
             if given is None:
                 (unknown if unit else assumed).append(f"{name} ({unit})" if unit else name)
             unit = given or unit or "mV"

@@ -30,6 +30,10 @@ _PADDING = " \t\n\r\f\v\x1a\xa0\u200b\u202f\ufeff"
 _WINDOWS_FALLBACK = "rotorbox-windows-1252"
 
 
+class NotTextError(InputError):
+    """A binary file stands where text should."""
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -68,7 +72,7 @@ def open_text(path: Path) -> Iterator[TextIO]:
         encoding = _encoding(start)
         errors = _WINDOWS_FALLBACK if encoding.startswith("utf-8") else "replace"
         if _CONTROL.search(start.decode(encoding, errors).rstrip("\0")):
-            raise InputError(f"{path}: is neither text nor a binary format that fits here")
+            raise NotTextError(f"{path}: is not a text file")
         with io.TextIOWrapper(file, encoding, errors) as text:
             yield text
 
@@ -106,7 +110,11 @@ def read_head(path: Path, characters: int = MAX_HEADER_BYTES) -> list[str]:
     """The whole lines among a file's first characters, which is where its header must be."""
     with open_text(path) as file:
         lines = file.read(characters).rstrip("\0\x1a").split("\n")
-        return lines[:-1] if file.read(1) else lines
+        if not file.read(1):
+            return lines
+    if len(lines) == 1:
+        raise InputError(f"{path}: has a line of more than {MAX_LINE_CHARACTERS} characters")
+    return lines[:-1]
 
 
 def trim(cell: str) -> str:

@@ -13,7 +13,7 @@ from rotorbox.formats.binary import lowest_code, unpack
 from rotorbox.formats.limits import MAX_ARRAY_VALUES, MAX_RECORD_VALUES, check_gaps, check_rate
 from rotorbox.formats.mixed_rates import merge_rates
 from rotorbox.formats.recording import Recording
-from rotorbox.formats.text import open_binary
+from rotorbox.formats.text import open_binary, read_head
 from rotorbox.formats.units import mv_per_unit
 from rotorbox.formats.wfdb_header import (
     NO_FILE,
@@ -41,6 +41,18 @@ def recognise(head: list[str]) -> bool:
     following = record and (SEGMENT_LINE if record["segments"] else SIGNAL_LINE).fullmatch(lines[1])
     # Rows of numbers fit these patterns too, but have no file name.
     return bool(following and lines[1].split()[0].strip("0123456789+-.,eE").lower() not in ("", "nan"))
+
+
+def header_of(path: Path) -> Path | None:
+    """The header of the same name that lists `path` as a signal file, if there is one."""
+    header = path.with_suffix(".hea")
+    if header == path or not header.is_file():
+        return None
+    return (
+        header
+        if any(line.split()[0] == path.name for _, line in significant_lines(read_head(header)))
+        else None
+    )
 
 
 def read(path: Path, hints: Hints) -> Recording:

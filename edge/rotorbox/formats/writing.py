@@ -6,13 +6,16 @@ from pathlib import Path
 
 from rotorbox.arrays import Floats
 from rotorbox.errors import InputError
-from rotorbox.formats import wfdb_writer
+from rotorbox.formats import csv_writer, edf_writer, wfdb_writer
 from rotorbox.formats.assembly import source_files
 from rotorbox.formats.atomic import refuse_overwrite
 from rotorbox.formats.recording import Recording
 
 WRITERS: dict[str, Callable[[Recording, Path], list[str]]] = {
+    ".bdf": edf_writer.write,
+    ".edf": edf_writer.write,
     ".hea": wfdb_writer.write,
+    ".csv": csv_writer.write,
 }
 
 

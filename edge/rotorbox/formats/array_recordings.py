@@ -1,0 +1,115 @@
+"""A MATLAB or NumPy array as a recording. Time runs along its longer side."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.errors import InputError
+from rotorbox.formats.arrays import NUMERIC_KINDS, Array, choose, library_errors, load_variables, npy_header
+from rotorbox.formats.assembly import Hints, Signal, Stream, assemble, block_rows
+from rotorbox.formats.limits import check_channels
+from rotorbox.formats.recording import Recording
+from rotorbox.formats.text import decode, open_binary
+
+_RATE = re.compile(r"(fs|sr|sfreq|s?rate|sampl(e|ing)(rate|freq|frequency))(hz)?")
+_NAMES = re.compile(r"(ch|chan|channel|electrode|sig|signal|lead)?(names?|labels?)|channels|leads")
+_UNIT = re.compile(r"units?")
+
+
+def read(path: Path, variable: str | None, format: str, hints: Hints) -> Recording:
+    if format == "NumPy":
+        return _read_npy(path, hints)
+    variables = load_variables(path)
+    name, array = choose(path, variables, variable)
+    rows, columns = _matrix_shape(f"{path}:{name}", array.shape)
+    values = array.reshape(rows, columns)
+    labels = [
+        texts for value in _beside(variables, name, _NAMES) if len(texts := _texts(value)) in (rows, columns)
+    ]
+    channels = len(labels[0]) if labels else min(rows, columns)
+    values = values if columns == channels else values.T
+    units = next(
+        (t for value in _beside(variables, name, _UNIT) if len(t := _texts(value)) in (1, channels)), [""]
+    )
+    names = labels[0] if labels else [""] * channels
+    signals = [Signal(label, units[index % len(units)]) for index, label in enumerate(names)]
+    rates = (
+        v.item() for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS
+    )
+
+    def stream() -> Iterator[Floats]:
+        for start in range(0, len(values), block_rows(channels)):
+            yield _doubles(values[start : start + block_rows(channels)])
+
+    return assemble(path, format, signals, next(rates, None), len(values), stream, hints)
+
+
+def _matrix_shape(source: Path | str, shape: tuple[int, ...]) -> tuple[int, int]:
+    sides = [side for side in shape if side != 1]
+    if len(sides) > 2 or min(sides, default=1) < 1:
+        size = "x".join(map(str, shape))
+        raise InputError(f"{source}: is {size}, and a recording must be samples x channels, or the reverse")
+    rows, columns = (*sides, 1, 1)[:2]
+    check_channels(source, min(rows, columns))
+    return rows, columns
+
+
+def _beside(variables: dict[str, Array], name: str, pattern: re.Pattern[str]) -> Iterator[Array]:
+    """The variables that fit `pattern`: those in the same struct first, then those outside any."""
+    for parent in dict.fromkeys((name.rpartition(".")[0], "")):
+        for key, value in variables.items():
+            owner, _, field = key.rpartition(".")
+            if owner == parent and pattern.fullmatch(field.casefold().replace("_", "")):
+                yield value
+
+
+def _texts(array: Array) -> list[str]:
+    if array.dtype.kind not in "US":
+        return []
+    return [decode(item) if isinstance(item, bytes) else item for item in array.ravel().tolist()]
+
+
+def _doubles(values: Array) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def _read_npy(path: Path, hints: Hints) -> Recording:
+    with open_binary(path) as file, library_errors(path, "NumPy"):
+        shape, by_column, dtype = npy_header(file)
+        offset = file.tell()
+    if dtype.kind not in NUMERIC_KINDS:
+        raise InputError(f"{path}: holds no signal: it has no array of real numbers")
+    rows, columns = _matrix_shape(path, shape)
+    if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
+        raise InputError(f"{path}: is cut short: it should hold {rows} x {columns} values")
+    samples, channels = max(rows, columns), min(rows, columns)
+    stream = _npy_stream(path, offset, dtype, samples, channels, interleaved=(rows >= columns) != by_column)
+    return assemble(path, "NumPy", [Signal("", "")] * channels, None, samples, stream, hints)
+
+
+def _npy_stream(
+    path: Path, offset: int, dtype: np.dtype[Any], samples: int, channels: int, interleaved: bool
+) -> Stream:
+    def stream() -> Iterator[Floats]:
+        with open_binary(path) as file:
+
+            def values(first: int, count: int) -> Array:
+                file.seek(offset + first * dtype.itemsize)
+                return np.frombuffer(file.read(count * dtype.itemsize), dtype)
+
+            for start in range(0, samples, block_rows(channels)):
+                rows = min(block_rows(channels), samples - start)
+                if interleaved:
+                    yield _doubles(values(start * channels, rows * channels).reshape(rows, channels))
+                else:
+                    yield _doubles(
+                        np.column_stack([values(c * samples + start, rows) for c in range(channels)])
+                    )
+
+    return stream

@@ -1,0 +1,113 @@
+"""The sample rate and the gaps that a column of times implies, found in bounded memory."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.errors import InputError
+from rotorbox.formats.assembly import gap
+from rotorbox.formats.limits import check_gaps, check_rate
+
+SAMPLE_STEPS = 20_000
+"""The usual step is judged from this many rows."""
+MAX_GAPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate_hz: float | None
+    """None if there is only one row."""
+    rows: int
+    gaps: dict[int, int]
+    """The number of samples missing before a row."""
+
+    @property
+    def samples(self) -> int:
+        return self.rows + sum(self.gaps.values())
+
+    def fill(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+        """The rows, with the gaps put in."""
+        position, upcoming = 0, sorted(self.gaps, reverse=True)
+        for block in blocks:
+            done = 0
+            while upcoming and upcoming[-1] < position + len(block):
+                row = upcoming.pop()
+                if row - position > done:
+                    yield block[done : row - position]
+                yield from gap(self.gaps[row], block.shape[1])
+                done = row - position
+            yield block[done:]
+            position += len(block)
+
+
+def measure(
+    path: Path, times_s: Callable[[], Iterator[Floats]], channels: int, rate_hz: float | None
+) -> Timing:
+    """Times are often rounded, so the rate comes from whole stretches and not from single steps."""
+    first_steps = _first_steps(path, times_s())
+    if not len(first_steps):
+        return Timing(rate_hz, sum(map(len, times_s())), {})
+    limit_s, jitter_s = _step_limit(path, first_steps)
+    rows, even_s, jumps = 1, 0.0, dict[int, float]()
+    for steps in _steps(path, times_s()):
+        is_gap = steps > limit_s
+        jumps.update(zip((rows + np.flatnonzero(is_gap)).tolist(), steps[is_gap].tolist(), strict=True))
+        if len(jumps) > MAX_GAPS:
+            raise InputError(f"{path}: its times are uneven: they have more than {MAX_GAPS} gaps")
+        even_s += float(steps[~is_gap].sum())
+        rows += len(steps)
+    measured_hz = (rows - 1 - len(jumps)) / even_s
+    check_rate(path, measured_hz)
+    doubt = jitter_s * (len(jumps) + 1) ** 0.5 / even_s
+    if rate_hz is None or abs(rate_hz / measured_hz - 1) > max(doubt, 1e-3):
+        rate_hz = _simplest(measured_hz, doubt)
+    check_gaps(path, sum(jumps.values()) * rate_hz, channels, rate_hz)
+    return Timing(rate_hz, rows, {row: max(1, round(step_s * rate_hz) - 1) for row, step_s in jumps.items()})
+
+
+def _steps(path: Path, times_s: Iterator[Floats]) -> Iterator[Floats]:
+    last, rows = np.empty(0), 0
+    for block in times_s:
+        if len(bad := np.flatnonzero(~(np.abs(block) < 1e15))):
+            raise InputError(f"{path}: sample {rows + bad[0] + 1} has no usable time")
+        steps = np.diff(np.concatenate([last, block]))
+        if len(bad := np.flatnonzero(steps < 0)):
+            raise InputError(
+                f"{path}: time runs backwards at sample {rows + bad[0] + 2 - len(last)}; sort the rows"
+            )
+        last, rows = block[-1:], rows + len(block)
+        yield steps
+
+
+def _first_steps(path: Path, times_s: Iterator[Floats]) -> Floats:
+    parts = [np.empty(0)]
+    for steps in _steps(path, times_s):
+        parts.append(steps)
+        if sum(map(len, parts)) >= SAMPLE_STEPS:
+            break
+    return np.concatenate(parts)
+
+
+def _step_limit(path: Path, steps: Floats) -> tuple[float, float]:
+    """The longest step that is no gap, and how far rounding moves a time."""
+    moving = steps[steps > 0]
+    if not len(moving):
+        raise InputError(f"{path}: its times do not advance; remove that column and give --rate HZ")
+    usual = float(np.quantile(moving, 0.5, method="lower"))
+    limit = 1.5001 * usual
+    # Times rounded to about one period step by 1 or 2 units, in a pattern too regular to be lost samples.
+    doubles = np.flatnonzero((steps > limit) & (steps < 2.001 * usual))
+    if len(doubles) > max(2, len(steps) / 100) and np.ptp(np.diff(doubles)) <= 1:
+        limit = 2.5 * usual
+    return limit, float(np.ptp(steps[steps <= limit]))
+
+
+def _simplest(rate_hz: float, doubt: float) -> float:
+    """The rate with the fewest decimals that the times allow."""
+    for decimals in range(9):
+        if abs((rounded := round(rate_hz, decimals)) / rate_hz - 1) <= min(max(doubt, 1e-9), 5e-3):
+            return rounded
+    return rate_hz
