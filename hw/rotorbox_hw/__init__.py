@@ -1,0 +1,1 @@
+"""Drivers for the box's parts, each with an emulator that works at the wire."""
