@@ -35,7 +35,7 @@ def read(path: Path, head: list[str], hints: Hints) -> Recording:
     gains = np.array(ranges) / COUNTS_PER_RANGE
     table = plain_table(path, head, end + 1, len(channels))
     samples = table.count()
-    notes = length_notes(quantity(general.get("samples per channel", ""))[0], samples)
+    notes = table.notes + length_notes(quantity(general.get("samples per channel", ""))[0], samples)
 
     def stream() -> Iterator[Floats]:
         return (np.where(np.abs(block) <= 2**31, block, np.nan) * gains for block in table.blocks())

@@ -23,7 +23,8 @@ HEADER_LINES = 50
 HEADER_CHARACTERS = 1 << 18
 _LABEL = re.compile(r"([^\s,;\"(][^\t,;\"(]{0,80})\(\d+\)")
 _MAPPING = re.compile(
-    r"(unipolar|bipolar|reference) (?:mapping )?channel ?= ?(.{0,80}?)(?=\W+(?:bipolar mapping|reference) ch|$)",
+    r"(unipolar|bipolar|reference) (?:mapping )?channel ?= ?(.{0,80}?)"
+    r"(?=\W+(?:bipolar mapping|reference) ch|$)",
     re.IGNORECASE,
 )
 
@@ -66,8 +67,8 @@ def read_signals(path: Path, export: Export, hints: Hints) -> Recording:
         return (np.where(np.abs(b) <= 2**31, b, np.nan) * export.gain_mv for b in export.table.blocks())
 
     signals, rate_hz = [Signal(name) for name in export.names], hints.rate_hz or RATE_HZ
-    files = list(position_files(path).values())
-    return assemble(path, "CARTO 3", signals, rate_hz, export.table.count(), stream, hints, files=files)
+    files, samples = list(position_files(path).values()), export.table.count()
+    return assemble(path, "CARTO 3", signals, rate_hz, samples, stream, hints, export.table.notes, files)
 
 
 def read(path: Path, head: list[str], hints: Hints) -> Recording:

@@ -1,6 +1,6 @@
 """EDF and BDF files, with their + forms.
 
-They are read here because pyEDFlib refuses discontinuous and unfinished files, and edfio holds a BDF in memory.
+They are read here since pyEDFlib refuses discontinuous and unfinished files, and edfio loads a BDF whole.
 """
 
 import re

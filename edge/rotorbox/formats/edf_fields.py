@@ -73,7 +73,7 @@ def record_length(
     with np.errstate(divide="ignore"):
         error = np.abs(lengths / np.round(exact_s, NUMBER_CHARACTERS - 2) - rate_hz) / rate_hz
     distance = np.abs(np.log(exact_s / target_s))
-    divides = (distance < np.log(10)) & (error == 0) & (samples % lengths == 0 if samples else False)
+    divides = (distance < np.log(10)) & (error < 1e-12) & (samples % lengths == 0 if samples else False)
     length = int(lengths[np.lexsort((distance, ~divides, np.maximum(error, 1e-12)))[0]])
     return length, short_number(round(length / rate_hz, NUMBER_CHARACTERS - 2))
 

@@ -24,7 +24,7 @@ BLOCK_BYTES = 256
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 
 VERSION = 1
-"""Of what rotorbox adds to the standard: the two annotations below, and names, roles and exact count sizes."""
+"""Of what rotorbox adds to the standard: two annotations, and names, roles and exact count sizes."""
 EQUIPMENT = "rotorbox-format-"
 FULL_NAME = "name="
 MISSING = "BAD_missing"

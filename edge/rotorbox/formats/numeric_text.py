@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -16,9 +16,9 @@ from rotorbox.formats.tables import DELIMITERS, SPACES, split_cells
 from rotorbox.formats.text import COMMENT_MARKS, parse_number, quote, read_lines, trim
 
 MISSING_WORDS = frozenset(
-    ("", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#nv", "#num!", "#div/0!", "#value!", "null", "none")
-    + ("-", "--", "?", ".", "inf", "+inf", "-inf")
-)
+    ("", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "inf", "+inf", "-inf",
+     "#n/a", "#nv", "#num!", "#div/0!", "#value!")
+)  # fmt: skip
 BLOCK_CHARACTERS = 4 << 20
 _CLOCK = re.compile(
     r"'?\[?(?:(?P<date>\d{4}-\d\d-\d\d)[T ])?(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d{1,6}):"
@@ -89,17 +89,29 @@ class NumberTable:
     columns: Sequence[int]
     clock_column: int | None = None
     """A column that may hold times of day."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings, complete once the rows have been read through."""
 
     def rows(self) -> Iterator[tuple[int, str]]:
         """Line numbers and lines. A last row that was cut short is left out."""
-        held = None
+        held, hollow = None, 0
         for number, line in enumerate(islice(read_lines(self.path), self.start, None), self.start + 1):
             if line[:1].isdigit() or not is_filler(line):
                 if held:
                     yield held
-                held = number, line
+                if held and hollow:
+                    self._note("rows of empty cells are passed over; write NaN in them if they are gaps")
+                held, hollow = (number, line), 0
+            elif self.delimiter in line and not line.strip(' \t,;|"'):
+                hollow += 1
         if held and len(split_cells(held[1], self.delimiter)) > max(self.columns):
             yield held
+        elif held:
+            self._note(f"line {held[0]}, the last, is not a whole row and is left out")
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def count(self) -> int:
         return sum(1 for _ in self.rows())

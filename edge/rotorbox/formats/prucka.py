@@ -13,7 +13,7 @@ from rotorbox.formats.assembly import Hints, Signal, Stream, assemble, block_row
 from rotorbox.formats.limits import MAX_HEADER_BYTES, check_channels
 from rotorbox.formats.numeric_text import count_numbers, length_notes, plain_table
 from rotorbox.formats.recording import Recording
-from rotorbox.formats.roles import role
+from rotorbox.formats.roles import assign_roles
 from rotorbox.formats.statements import key_and_value, quantity, unpad
 from rotorbox.formats.tables import DELIMITERS
 from rotorbox.formats.text import open_binary, read_head, read_text
@@ -53,10 +53,11 @@ def read(description: Path, data: Path | None, hints: Hints) -> Recording:
     stated = quantity(fields.get("number of channel", ""))[0]
     if stated not in (None, len(labels)):
         raise InputError(f"{description}: announces {stated:g} channels and names {len(labels)}")
-    samples, stream = (_doubles if data.suffix.lower() == ".bin" else _text)(data, len(labels))
-    notes = length_notes(quantity(fields.get("points for each channel", ""))[0], samples)
+    samples, stream, notes = (_doubles if data.suffix.lower() == ".bin" else _text)(data, len(labels))
+    notes += length_notes(quantity(fields.get("points for each channel", ""))[0], samples)
     rate_hz = quantity(fields.get("data sampling rate", ""))[0]
-    signals = [Signal(label, _unit(label)) for label in labels]
+    roles = assign_roles(labels, ["mV"] * len(labels))
+    signals = [Signal(label, _unit(label, role)) for label, role in zip(labels, roles, strict=True)]
     return assemble(named, "GE Prucka", signals, rate_hz, samples, stream, hints, notes, (description, data))
 
 
@@ -64,20 +65,20 @@ def _is_label_heading(line: str) -> bool:
     return re.match(r"channel\s+number\W+channel\s+label", unpad(line), re.IGNORECASE) is not None
 
 
-def _unit(label: str) -> str:
+def _unit(label: str, role: Role) -> str:
     """The file says only that pressures are in mmHg, and not which channels they are."""
     is_stimulus = re.match("stim|mark|sync", label, re.IGNORECASE)
-    return "mmHg" if _PRESSURE.fullmatch(label) or (role(label) is Role.OTHER and not is_stimulus) else "mV"
+    return "mmHg" if _PRESSURE.fullmatch(label) or (role is Role.OTHER and not is_stimulus) else "mV"
 
 
-def _text(path: Path, channels: int) -> tuple[int, Stream]:
+def _text(path: Path, channels: int) -> tuple[int, Stream, list[str]]:
     head = read_head(path)
     rows = (index for index, line in enumerate(head) if any(count_numbers(line, d) for d in DELIMITERS))
     table = plain_table(path, head, next(rows, 0), channels)
-    return table.count(), table.blocks
+    return table.count(), table.blocks, table.notes
 
 
-def _doubles(path: Path, channels: int) -> tuple[int, Stream]:
+def _doubles(path: Path, channels: int) -> tuple[int, Stream, list[str]]:
     row_bytes = channels * DOUBLE_BYTES
 
     def stream() -> Iterator[Floats]:
@@ -85,4 +86,4 @@ def _doubles(path: Path, channels: int) -> tuple[int, Stream]:
             while rows := len(raw := file.read(block_rows(channels) * row_bytes)) // row_bytes:
                 yield np.frombuffer(raw, "<f8", rows * channels).reshape(rows, channels)
 
-    return path.stat().st_size // row_bytes, stream
+    return path.stat().st_size // row_bytes, stream, []

@@ -7,13 +7,16 @@ from rotorbox.formats.units import mv_per_unit
 
 _LEAD = re.compile(r"i{1,3}|av[rlf]|v[1-9]r?|v|mli{1,3}|mcl[1-6]?|mv[1-6]|cm[2-5]|cc5|d(?P<limb>i{1,3})")
 _ECG_WORDS = re.compile(r"e[ck]g|surface|surf")
-_FILLER_WORDS = re.compile(r"e[ck]g|surface|surf|lead|ableitung|\(.*\)|\[.*\]|[\W_]")
+_FILLER_WORDS = re.compile(r"e[ck]g|surface|surf|lead|ableitung|\([^()-]*\)|\[[^\[\]-]*\]|[\W_]")
 _LIMB_ELECTRODES = ("RA", "LA", "LL", "RL")
 _OTHER_WORD = re.compile(
-    r"status|stat|markers?|marks?|events?|trig(gers?)?|sti|stim|sync|annotations?|counter|wct|gnd|ground"
-    r"|.*pressure|press|druck|[an]?i?bp[smd]?|art|pap|cvp|icp|lap|rap|lvp|rvp|pcwp?|aop"
-    r"|resp(iration)?|pleth|ppg|s[pa]o|(et)?co|hr|temp(erature)?|imp(edance)?|force|power"
+    r"status|markers?|events?|trig(gers?)?|annotations?|counter|time(stamp)?|wct|gnd|.*pressure|press|druck"
+    r"|abp[smd]?|n?ibp|nbp|pap|cvp|icp|pcwp?|aop|resp(iration)?|pleth|ppg|s[pa]o|etco"
+    r"|temperature|impedance|force"
 )
+_OTHER_NAME = re.compile(r"(stat|marks?|sti|stim|sync|ground|bp|art|co|hr|temp|imp|power)[\W_]*\d*")
+"""These are not electrograms when they stand alone, but `BP 1-2` and `HRA stim` are."""
+_CHAMBER_PRESSURES = ("LAP", "RAP", "LVP", "RVP")
 
 
 def ecg_lead(name: str) -> str | None:
@@ -31,6 +34,8 @@ def role(name: str, unit: str = "mV") -> Role:
     words = re.findall(r"[^\W\d_]+", name.casefold())
     if mv_per_unit(unit) is None or any(_OTHER_WORD.fullmatch(word) for word in words):
         return Role.OTHER
+    if _OTHER_NAME.fullmatch(name.casefold()) or name in _CHAMBER_PRESSURES:
+        return Role.OTHER
     return Role.ECG if ecg_lead(name) else Role.EGM
 
 
@@ -45,7 +50,11 @@ def assign_roles(names: list[str], units: list[str]) -> list[Role]:
     # RA and LA are atria, unless a leg is there too: then they are the ECG's limb electrodes.
     if "LL" in upper or "RL" in upper:
         roles = [Role.OTHER if n in _LIMB_ELECTRODES else r for n, r in zip(upper, roles, strict=True)]
-    # R and pandas name unnamed columns V1, V2 and so on, and no ECG has a V10.
+    # Beside RVD, RVP is the proximal pair and no pressure.
+    for index, name in enumerate(names):
+        if name in _CHAMBER_PRESSURES and f"{name[:2]}D" in upper and mv_per_unit(units[index]):
+            roles[index] = Role.EGM
+    # R names unnamed columns V1, V2 and so on, and no ECG has a V10.
     if "V10" in upper:
         numbered = [re.fullmatch(r"V\d+", name) is not None for name in upper]
         roles = [Role.EGM if n and r is Role.ECG else r for n, r in zip(numbered, roles, strict=True)]

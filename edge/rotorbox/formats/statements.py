@@ -13,8 +13,10 @@ _VALUE = r"(?P<value>\d{1,12}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,2})?)"
 _JOIN = r"[\s:=,;\"']{0,20}(?:(?:is|of|at)\s{1,9})?"
 _HERTZ = r"k?hz|k?sps|k?s/s|samples? ?(?:/|per) ?s\w*"
 _RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing|ed)[ _-]?(?:rate|freq(?:uency)?|at)|s?rate|s?freq(?:uency)?|fs|abtast\w{1,9})"
-    rf"(?:[ _]{{0,3}}(?:in )?[(\[]?(?P<before>{_HERTZ})[)\]]?)?{_JOIN}{_VALUE}[\s,;]{{0,9}}(?P<after>{_HERTZ})?"
+    r"(?<![a-z])(?:sampl(?:e|ing|ed)[ _-]?(?:rate|freq(?:uency)?|at)"
+    r"|s?rate|s?freq(?:uency)?|fs|abtast[a-z]+)"
+    rf"(?:[ _]{{0,3}}(?:in )?[(\[]?(?P<before>{_HERTZ})[)\]]?)?"
+    rf"{_JOIN}{_VALUE}[\s,;]{{0,9}}(?P<after>{_HERTZ})?"
 )
 _PERIOD = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:interval|period)|interval|dt)"
@@ -33,6 +35,7 @@ _UNIT_IN_PASSING = re.compile(
 _HEADING_UNIT = re.compile(
     r"(.*\S)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]|(.*[^\s_/])[\s_/]{1,3}([munµμ]v|mmhg)", re.I
 )
+_BRACKETS = str.maketrans("\uff08\uff09", "()")
 _MAX_TITLE_CHARACTERS = 1000
 
 
@@ -76,7 +79,9 @@ def stated_unit(titles: Sequence[str]) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`E1 (uV)`, `E1 [uV]` and `E1_uV` give E1 and uV, while `CS (1-2)` is all name."""
-    if len(heading) <= _MAX_TITLE_CHARACTERS and (match := _HEADING_UNIT.fullmatch(heading)):
+    if len(heading) <= _MAX_TITLE_CHARACTERS and (
+        match := _HEADING_UNIT.fullmatch(heading.translate(_BRACKETS))
+    ):
         name, unit = match[1] or match[3], match[2] or match[4]
         is_count = re.fullmatch(r"counts?|adc|adu|lsb|raw|a\.?u\.?|[a-z]v", unit, re.IGNORECASE)
         # One letter, as in `His (A)`, is more often part of the name.

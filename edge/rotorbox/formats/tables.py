@@ -12,6 +12,7 @@ from pathlib import Path
 from rotorbox.errors import InputError
 from rotorbox.formats.atomic import write_text
 from rotorbox.formats.text import COMMENT_MARKS, parse_number, quote, read_text, trim
+from rotorbox.formats.units import is_unit
 
 SPACES = " "
 """As a delimiter, any run of spaces and tabs."""
@@ -105,6 +106,10 @@ def read_table(
                 f"are both {column}; rename or remove one"
             )
     body = [row for row in _body(path, lines, index + 1, delimiter, len(columns)) if row[1] != headings]
+    if body and _is_unit_row(body[0][1]):
+        _check_units(path, *body.pop(0), columns)
+    if len(body) > 1 and body[-1][1][0].casefold().rstrip(":") in ("total", "sum"):
+        body.pop()
     decimal_comma = _has_decimal_commas([cell for _, cells in body for cell in cells], delimiter)
     rows = [Row(path, line, dict(zip(columns, cells, strict=False)), decimal_comma) for line, cells in body]
     if not rows:
@@ -171,6 +176,17 @@ def _is_comment(line: str, cells: list[str], width: int) -> bool:
     line = trim(line)
     is_row = len(cells) == width and all(cells[:2]) and line.lstrip("#%/")[:1].isdigit()
     return line.startswith(COMMENT_MARKS) and not is_row
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    units = [cell.strip("()[]") for cell in cells]
+    return units[0] in ("", "-") and all(unit in ("", "-") or is_unit(unit) for unit in units)
+
+
+def _check_units(path: Path, line: int, cells: list[str], columns: list[str]) -> None:
+    for column, cell in zip(columns, cells, strict=False):
+        if column.endswith("_mm") and cell.strip("()[]").casefold() not in ("", "-", "mm"):
+            raise InputError(f"{path}: line {line}: {column} is in {cell}; give it in mm")
 
 
 def _has_decimal_commas(cells: list[str], delimiter: str) -> bool:

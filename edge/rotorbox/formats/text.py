@@ -11,7 +11,7 @@ from typing import BinaryIO, TextIO
 from rotorbox.errors import InputError
 from rotorbox.formats.limits import MAX_HEADER_BYTES, MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
-COMMENT_MARKS = ("#", "%", "//")
+COMMENT_MARKS = ("#", "%", "//", "```")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +25,7 @@ _OTHER_FILES = {
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _PADDING = " \t\n\r\f\v\x1a\xa0\u200b\u202f\ufeff"
 _WINDOWS_FALLBACK = "rotorbox-windows-1252"
 

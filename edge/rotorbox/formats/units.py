@@ -14,7 +14,7 @@ _OTHER_UNITS = re.compile(
 
 def mv_per_unit(unit: str) -> float | None:
     """None unless `unit` is a voltage."""
-    return _MV_PER_UNIT.get(unit.strip().casefold().removesuffix("s"))
+    return _MV_PER_UNIT.get("".join(unit.split()).casefold().removesuffix("s"))
 
 
 def is_other_quantity(unit: str) -> bool:
@@ -28,3 +28,7 @@ def seconds_per_unit(unit: str) -> float | None:
         r"(m|milli|u|\N{GREEK SMALL LETTER MU}|micro|)(s|secs?|seconds?)", unit.strip().casefold()
     )
     return {"": 1.0, "m": 1e-3, "milli": 1e-3}.get(match[1], 1e-6) if match else None
+
+
+def is_unit(text: str) -> bool:
+    return bool(mv_per_unit(text) or is_other_quantity(text) or seconds_per_unit(text))

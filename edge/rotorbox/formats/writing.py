@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from rotorbox.arrays import Floats
 from rotorbox.errors import InputError
@@ -20,13 +22,21 @@ WRITERS: dict[str, Callable[[Recording, Path], list[str]]] = {
 
 
 def write_recording(
-    recording: Recording, path: Path | str, on_progress: Callable[[int], None] | None = None
+    recording: Recording,
+    path: Path | str,
+    on_progress: Callable[[int], None] | None = None,
+    bits: Literal[16, 32] = 32,
 ) -> tuple[str, ...]:
-    """Write atomically, and return warnings. `on_progress` is told of twice the recording's samples."""
+    """Write atomically, and return warnings. `on_progress` is told of twice the recording's samples.
+
+    `bits` is the size of a WFDB record's samples; the other formats have their own.
+    """
     path = Path(path)
     writer = WRITERS.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"{path}: the name must end in one of {', '.join(WRITERS)}")
+    if writer is wfdb_writer.write:
+        writer = partial(wfdb_writer.write, bits=bits)
     if not recording.samples:
         raise InputError(f"{recording.name}: holds no signal: there are no samples")
     refuse_overwrite(path, *source_files(recording))
