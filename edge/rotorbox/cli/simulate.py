@@ -1,0 +1,63 @@
+"""`rotorbox simulate`: a recording with known truth."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rotorbox.cli.options import json_option
+from rotorbox.cli.output import print_json, printable, progress, warn
+from rotorbox.formats.atomic import refuse_overwrite
+from rotorbox.formats.layouts import load_layout
+from rotorbox.sim.artefacts import NOISE
+from rotorbox.sim.episodes import simulate
+from rotorbox.sim.patterns import PATTERNS
+from rotorbox.sim.saving import companions, save_episode
+
+PATTERN_LIST = "\b\nPatterns:\n" + "\n".join(
+    f"  {name:17}{pattern.summary}" for name, pattern in PATTERNS.items()
+)
+
+
+@click.command("simulate", epilog=PATTERN_LIST, context_settings={"show_default": True})
+@click.argument("out", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--pattern", default="rotor", metavar="NAME", help="One of those listed below.")
+@click.option(
+    "--layout", default="star20", metavar="NAME|CSV", help="A built-in catheter, or a layout table."
+)
+@click.option("--duration", "duration_s", default=8.0, metavar="S", help="The record's length.")
+@click.option("--rate", "rate_hz", default=1000.0, metavar="HZ", help="Samples a second.")
+@click.option(
+    "--noise", type=click.Choice(list(NOISE)), default="clean", help="Interference and poor electrodes."
+)
+@click.option("--bipolar", is_flag=True, help="Record a 2 mm bipole at each position.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Draws whatever is not given.")
+@click.option("--cycle", "cycle_hz", type=float, metavar="HZ", help="Turns, or paced waves, a second.")
+@click.option("--direction", type=click.Choice(["cw", "ccw"]), help="The way in which the rotor turns.")
+@click.option("--start", "start_s", type=float, metavar="S", help="When the rotor starts (onset, transient).")
+@click.option("--stop", "stop_s", type=float, metavar="S", help="When it stops (offset, transient).")
+@json_option
+def command(out: Path, pattern: str, layout: str, as_json: bool, **options: Any) -> None:
+    """Simulate a recording with known truth.
+
+    OUT ends in .hea (assumed if it has no suffix), .bdf, .edf or .csv. The layout and the truth are written
+    beside it, as .layout.csv and .truth.json.
+    """
+    out = out if out.suffix else out.parent / f"{out.name}.hea"
+    layout_path, truth_path = companions(out)
+    for path in (out, out.with_suffix(".dat"), layout_path, truth_path):
+        refuse_overwrite(path, layout)
+    episode = simulate(pattern, load_layout(layout), **options)
+    with progress(2 * episode.recording.samples, out.name) as advance:
+        for warning in save_episode(episode, out, advance):
+            warn(warning)
+    rotors = episode.truth.rotors
+    if as_json:
+        print_json({"recording": str(out), "layout": str(layout_path), "truth": str(truth_path)})
+        return
+    click.echo(printable(f"Wrote {out}, {layout_path} and {truth_path}"))
+    click.echo(f"Rotors under the catheter: {len(rotors)}")
+    for rotor in rotors:
+        click.echo(
+            f"  {rotor.start_s:.2f}-{rotor.end_s:.2f} s: {rotor.direction}, {rotor.turns_per_second:.1f} turns/s"
+        )

@@ -1,0 +1,159 @@
+"""Simulated recordings with known truth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rotorbox.arrays import Floats
+from rotorbox.channels import Channel, Role, name_key
+from rotorbox.dsp.rates import MAX_INPUT_RATE_HZ, MIN_INPUT_RATE_HZ
+from rotorbox.errors import InputError
+from rotorbox.formats.recording import Recording
+from rotorbox.geometry.catheters import catheter
+from rotorbox.geometry.layout import Layout
+from rotorbox.sim.artefacts import NOISE, Fault, Interference, Noise, draw_faults
+from rotorbox.sim.electrodes import far_field_gains, near_field_mv
+from rotorbox.sim.patterns import Activity, run_pattern
+from rotorbox.sim.placement import Placement, membrane_under, place
+from rotorbox.sim.timeline import Timeline
+from rotorbox.sim.tips import TrueRotor, upstrokes
+from rotorbox.sim.ventricles import Ventricles
+
+ECG_NAME = "II"
+BLOCK_SAMPLES = 1000
+DURATION_S = (0.5, 24 * 3600.0)
+MIN_ROTOR_S = 1.1
+BIPOLAR_NOISE = 0.4
+ECG_NOISE = 0.3
+
+
+class TrueChannel(Struct, frozen=True):
+    fault: Fault | None
+    activations_s: Floats
+
+
+class Truth(Struct, frozen=True):
+    """Times and places are the record's and the layout's. Only rotors under the catheter are listed."""
+
+    pattern: str
+    catheter: str
+    noise: str
+    bipolar: bool
+    rotors: list[TrueRotor]
+    brief_rotors: list[TrueRotor]
+    """Those that last under `MIN_ROTOR_S`."""
+    beats_s: Floats
+    channels: dict[str, TrueChannel]
+    version: int = 1
+
+
+@dataclass(frozen=True)
+class Episode:
+    recording: Recording
+    """The layout's electrodes in order, then the ECG."""
+    layout: Layout
+    truth: Truth
+
+
+def simulate(
+    pattern: str = "rotor",
+    layout: Layout | str = "star20",
+    *,
+    duration_s: float = 8.0,
+    rate_hz: float = 1000.0,
+    noise: str = "clean",
+    bipolar: bool = False,
+    seed: int = 0,
+    cycle_hz: float | None = None,
+    direction: str | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+) -> Episode:
+    """Run the tissue, and record it with one catheter. The seed draws whatever is not given."""
+    layout = catheter(layout) if isinstance(layout, str) else layout
+    _check(layout, duration_s, rate_hz, noise)
+    activity = run_pattern(
+        pattern, closed=layout.closed, duration_s=duration_s, seed=seed,
+        cycle_hz=cycle_hz, direction=direction, start_s=start_s, stop_s=stop_s,
+    )  # fmt: skip
+    return observe(
+        activity, layout, duration_s=duration_s, rate_hz=rate_hz, noise=noise, bipolar=bipolar, seed=seed
+    )
+
+
+def observe(
+    activity: Activity,
+    layout: Layout,
+    *,
+    duration_s: float = 8.0,
+    rate_hz: float = 1000.0,
+    noise: str | Noise = "clean",
+    bipolar: bool = False,
+    seed: int = 0,
+) -> Episode:
+    """Record tissue that has been run already. The seed draws the pose, the faults and the noise."""
+    _check(layout, duration_s, rate_hz, noise)
+    levels = NOISE[noise] if isinstance(noise, str) else noise
+    rng = np.random.default_rng(seed)
+    placement = place(activity, layout, rng)
+    timeline = Timeline.fit(activity, duration_s, rate_hz)
+    faults = draw_faults(len(layout), levels.poor_share, rng)
+    near_mv = timeline.resample(
+        near_field_mv(activity, placement, faults, bipolar, rng), activity.frame_rate_hz
+    )
+    far_gains = far_field_gains(placement, faults, levels.ventricular_mv, bipolar, rng)
+    atrial_s = timeline.repeat(activity.stimuli_s)
+    ventricles = Ventricles.draw(activity.rhythm, atrial_s, duration_s, levels.ectopic_share, rng)
+    scales = np.append(np.full(len(layout), BIPOLAR_NOISE if bipolar else 1.0), ECG_NOISE)
+    noise_seed = int(rng.integers(2**63))
+
+    def stream() -> Iterator[Floats]:
+        interference = Interference(levels, [*faults, None], scales, rate_hz, noise_seed)
+        for first in range(0, timeline.samples, BLOCK_SAMPLES):
+            last = min(first + BLOCK_SAMPLES, timeline.samples)
+            times_s = np.arange(first, last) / rate_hz
+            heart_mv = timeline.play(near_mv, first, last) + ventricles.dipole_mv(times_s) @ far_gains
+            yield interference.add(heart_mv, times_s)
+
+    channels = (*(Channel(name) for name in layout.names), Channel(ECG_NAME, role=Role.ECG))
+    rotors = _rotors_under(activity, placement, timeline)
+    membrane = membrane_under(activity, placement.contacts_mm)
+    truth = Truth(
+        activity.pattern,
+        layout.name,
+        noise if isinstance(noise, str) else "custom",
+        bipolar,
+        [rotor for rotor in rotors if rotor.end_s - rotor.start_s >= MIN_ROTOR_S],
+        [rotor for rotor in rotors if rotor.end_s - rotor.start_s < MIN_ROTOR_S],
+        ventricles.beats_s,
+        {
+            name: TrueChannel(fault, timeline.repeat(upstrokes(trace) / activity.frame_rate_hz))
+            for name, fault, trace in zip(layout.names, faults, membrane.T, strict=True)
+        },
+    )
+    recording = Recording(activity.pattern, "simulation", rate_hz, timeline.samples, channels, stream)
+    return Episode(recording, layout, truth)
+
+
+def _rotors_under(activity: Activity, placement: Placement, timeline: Timeline) -> list[TrueRotor]:
+    rotors = []
+    for rotor in activity.rotors:
+        track = np.column_stack([rotor.track_mm[:, 0], placement.to_layout(rotor.track_mm[:, 1:])])
+        placed = replace(rotor, track_mm=track)
+        if placement.covers(placed.centre_mm):
+            rotors += timeline.rotors(placed)
+    return rotors
+
+
+def _check(layout: Layout, duration_s: float, rate_hz: float, noise: str | Noise) -> None:
+    if not DURATION_S[0] <= duration_s <= DURATION_S[1]:
+        raise InputError(f"the duration must be {DURATION_S[0]:g} to {DURATION_S[1]:g} s, not {duration_s:g}")
+    if not MIN_INPUT_RATE_HZ <= rate_hz <= MAX_INPUT_RATE_HZ:
+        raise InputError(f"the rate must be {MIN_INPUT_RATE_HZ} to {MAX_INPUT_RATE_HZ} Hz, not {rate_hz:g}")
+    if isinstance(noise, str) and noise not in NOISE:
+        raise InputError(f"{noise}: no such noise level; the levels are {', '.join(NOISE)}")
+    if name_key(ECG_NAME) in map(name_key, layout.names):
+        raise InputError(f"{layout.name}: {ECG_NAME} is the simulated ECG's name; rename that electrode")

@@ -1,0 +1,113 @@
+"""A catheter laid on the tissue, and the potentials that its electrodes see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.errors import InputError
+from rotorbox.geometry.layout import Layout
+from rotorbox.sim.mesh import NODE_SPACING_MM, SHELL_RADIUS_MM
+from rotorbox.sim.patterns import Activity
+from rotorbox.sim.tissue import Frames
+
+CATHETER_RADIUS_MM = (8.0, 25.0)
+"""The tissue is scaled so that a flat catheter's radius, measured in it, lies in this range."""
+MAX_OFF_CENTRE = 0.35
+"""How far the target may lie from the catheter's centre, as a share of its radius."""
+MAX_ANISOTROPY = 1.3
+PAIR_RADIUS_MM = 13.0
+"""A catheter this large is aimed between the two rotors of a pair."""
+BLOCK_FRAMES = 128
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`contacts_mm` and `outward` are in the tissue's frame; `transform` takes that to the layout's."""
+
+    layout: Layout
+    contacts_mm: Floats
+    outward: Floats
+    transform: Floats
+    origin_mm: Floats
+
+    def to_layout(self, points_mm: Floats) -> Floats:
+        layout = self.layout
+        offsets = (points_mm - self.origin_mm) @ self.transform
+        if layout.closed:
+            # An irregular basket fills a chamber of its own shape.
+            spokes = layout.positions_mm - layout.centre_mm
+            weights = np.exp(25 * offsets @ layout.normals(layout.positions_mm).T / SHELL_RADIUS_MM)
+            radii_mm = weights @ np.linalg.norm(spokes, axis=1) / weights.sum(axis=1)
+            offsets = offsets * (radii_mm / SHELL_RADIUS_MM)[:, None]
+        return np.asarray(layout.centre_mm + offsets)
+
+    def covers(self, point_mm: Floats) -> bool:
+        """Whether a point in the layout's frame lies within the catheter's radius."""
+        layout = self.layout
+        return layout.closed or bool(np.linalg.norm(point_mm - layout.centre_mm) <= _radius_mm(layout))
+
+
+def place(activity: Activity, layout: Layout, rng: np.random.Generator) -> Placement:
+    """A random pose. On a sheet, the tissue is also stretched along a random fibre direction."""
+    if layout.closed != activity.mesh.closed:
+        raise InputError(f"{layout.name}: a closed layout needs the shell, and an open one the sheet")
+    if layout.closed:
+        rotation = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+        rotation *= np.linalg.det(rotation)
+        outward = layout.normals(layout.positions_mm) @ rotation.T
+        return Placement(layout, SHELL_RADIUS_MM * outward, outward, rotation, np.zeros(3))
+    radius_mm = float(np.clip(_radius_mm(layout), *CATHETER_RADIUS_MM))
+    stretch = np.diag([rng.uniform(1, MAX_ANISOTROPY), 1, 1]) * _radius_mm(layout) / radius_mm
+    transform = _turn(rng) @ stretch @ _turn(rng) @ layout.plane
+    target_mm, slack_mm = activity.target_mm, MAX_OFF_CENTRE * radius_mm
+    if activity.pattern == "pair" and radius_mm >= PAIR_RADIUS_MM and activity.rotors:
+        target_mm, slack_mm = np.mean([rotor.centre_mm for rotor in activity.rotors], axis=0), 2.0
+    origin_mm = target_mm + slack_mm * np.sqrt(rng.random()) * _turn(rng)[0]
+    contacts_mm = ((layout.positions_mm - layout.centre_mm) @ np.linalg.inv(transform) + origin_mm) * [
+        1,
+        1,
+        0,
+    ]
+    return Placement(layout, contacts_mm, np.tile([0.0, 0.0, 1.0], (len(layout), 1)), transform, origin_mm)
+
+
+def lead_field(activity: Activity, electrodes_mm: Floats) -> Floats:
+    """Nodes x electrodes: each node's membrane current, weighted by 1/r, in an unbounded conductor."""
+    low, high, _ = activity.mesh.links
+    nodes = len(activity.mesh)
+    columns = []
+    for electrode_mm in electrodes_mm:
+        nearness = 1 / activity.mesh.distances_mm(electrode_mm)
+        flux = activity.conductances * (nearness[high] - nearness[low])
+        columns.append(np.bincount(low, flux, nodes) - np.bincount(high, flux, nodes))
+    return np.stack(columns, axis=1)
+
+
+def membrane_under(activity: Activity, contacts_mm: Floats) -> Floats:
+    """Frames x contacts: the membrane potential, interpolated from the nearest nodes."""
+    columns = []
+    for contact_mm in contacts_mm:
+        distances_mm = activity.mesh.distances_mm(contact_mm)
+        nearest = np.argpartition(distances_mm, 3)[:3]
+        weights = 1 / (distances_mm[nearest] + 0.1 * NODE_SPACING_MM)
+        columns.append(activity.potential[:, nearest] @ (weights / weights.sum()))
+    return np.stack(columns, axis=1)
+
+
+def project(frames: Frames, field: Floats) -> Floats:
+    """A block at a time, since the frames as floats would not fit in a small machine's memory."""
+    single = field.astype(np.float32)
+    blocks = [
+        frames[k : k + BLOCK_FRAMES].astype(np.float32) @ single for k in range(0, len(frames), BLOCK_FRAMES)
+    ]
+    return np.concatenate(blocks).astype(np.float64)
+
+
+def _radius_mm(layout: Layout) -> float:
+    return float(np.linalg.norm(layout.positions_mm - layout.centre_mm, axis=1).max())
+
+
+def _turn(rng: np.random.Generator) -> Floats:
+    angle = rng.uniform(0, 2 * np.pi)
+    return np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
