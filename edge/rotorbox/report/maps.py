@@ -25,7 +25,7 @@ PIXELS = 320
 ARROWS_ACROSS = 11
 MAX_NAMED_ELECTRODES = 80
 ISOCHRONES = mpl.colormaps["viridis_r"].resampled(10)
-"""One colour for each tenth of the cycle. The step from the darkest to the lightest is the wavefront."""
+"""One colour for each tenth of the cycle. Where the darkest meets the lightest, late meets early."""
 
 Limits = tuple[float, float]
 
@@ -75,7 +75,7 @@ def draw_isochrones(axes: Axes, isochrones: IsochronalMap, facing_mm: Floats | N
     cycle_ms, directions = 1000 * isochrones.cycle_s, isochrones.directions
     scale = ScalarMappable(Normalize(0, cycle_ms), ISOCHRONES)
     for face in view.faces:
-        turns = np.angle(_blend(face, np.exp(1j * isochrones.phase))) / (2 * np.pi) % 1
+        turns = np.angle(_blend(face, np.exp(-1j * isochrones.phase))) / (2 * np.pi) % 1
         _paint(axes, face, turns * cycle_ms, scale, margin=False)
         nodes = face.spread_nodes(ARROWS_ACROSS)
         width_mm = np.ptp(face.outline(), axis=0).max()
@@ -91,7 +91,7 @@ def draw_isochrones(axes: Axes, isochrones: IsochronalMap, facing_mm: Floats | N
             linewidth=0.35,
         )
     _frame(axes, view, isochrones.used)
-    figures.colour_bar(axes, scale, "Time since activation (ms)")
+    figures.colour_bar(axes, scale, "Activation time, early to late (ms)")
     return view
 
 

@@ -51,6 +51,10 @@ class Face:
     def shows(self, points_mm: Floats) -> Mask:
         return self.angles(points_mm) < RIM - 0.05
 
+    def near(self, nodes_mm: Floats) -> Mask:
+        """The nodes that it takes to paint the face out to its rim."""
+        return self.angles(nodes_mm) < RIM + 0.3
+
     def headings(self, points_mm: Floats, vectors: Floats) -> Floats:
         """Tangent vectors as unit vectors in the picture."""
         return unit(self.place(points_mm + 0.01 * vectors) - self.place(points_mm))
@@ -77,7 +81,7 @@ class Face:
     def blend(self, flat: Floats) -> tuple[Integers, Floats]:
         """For each point of the picture, three nodes of the layout's surface and their weights."""
         nodes_mm = surface_of(self.layout).nodes_mm
-        near = np.flatnonzero(self.angles(nodes_mm) < RIM + 0.3)
+        near = np.flatnonzero(self.near(nodes_mm))
         mesh = Delaunay(self.place(nodes_mm[near]))
         triangles = mesh.find_simplex(flat)
         affine = mesh.transform[triangles]

@@ -1,0 +1,133 @@
+"""What a page is sent. Nothing here runs unless a page asks."""
+
+import secrets
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from rotorbox.box.monitor.feed import STALE_S, Feed
+from rotorbox.box.monitor.live_map import LiveMap
+from rotorbox.box.snapshot import Signals, Snapshot
+from rotorbox.dsp.rates import DETECTION_RATE_HZ
+from rotorbox.report.wording import DIRECTIONS, duration, printable
+
+VERDICTS = ("clear", "rotor", "finding")
+"""The tones that make a claim about the tissue, and so must not outlive the signal."""
+HISTORY_LINES = 100
+
+
+class Frames:
+    """A frame's `scene` names the channels and geometry, which go only to a page that holds another."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self._run = secrets.token_hex(4)
+        self._scene = ""
+        self._map: LiveMap | None = None
+        self._shared: tuple[int, dict[str, Any]] = (-1, {})
+
+    def encode(self, scene: str, since: int) -> bytes:
+        """For a page that holds `scene`, and its signal up to sample `since`."""
+        feed, snapshot = self._feed, self._feed.snapshot
+        frame: dict[str, Any] = {"serial": feed.serial, "stale_s": STALE_S}
+        if snapshot is None or feed.silent:
+            return _encode(frame | {"stale": "The box is not reporting"})
+        if feed.frozen and snapshot.tone in VERDICTS:
+            return _encode(frame | {"stale": "The analysis has stalled"})
+        frame |= self._describe(snapshot) | {"frozen": feed.frozen}
+        if signals := snapshot.signals:
+            if scene != self._scene:
+                frame["setting"], since = self._setting(signals), -(2**31)
+            frame["chunks"] = [
+                {"start": chunk.start, "mv": chunk.signal_mv.astype("<f4").tobytes()}
+                for chunk in feed.chunks
+                if chunk.end > since
+            ]
+        return _encode(frame)
+
+    def _describe(self, snapshot: Snapshot) -> dict[str, Any]:
+        """Worked out once, however many pages watch."""
+        if self._shared[0] != self._feed.serial:
+            fields = _status(snapshot) | {"history": _history(snapshot), "scene": "", "live": None}
+            if signals := snapshot.signals:
+                if (scene := f"{self._run}-{snapshot.take}") != self._scene:
+                    self._scene, self._map = scene, LiveMap(signals.layout) if signals.layout else None
+                fields |= {"scene": scene, "live": self._live(snapshot, signals)}
+            self._shared = self._feed.serial, fields
+        return self._shared[1]
+
+    def _setting(self, signals: Signals) -> dict[str, Any]:
+        return {
+            "names": [printable(name) for name in signals.names],
+            "electrodes": signals.electrodes,
+            "rate_hz": DETECTION_RATE_HZ,
+            "geometry": self._map.geometry() if self._map else None,
+        }
+
+    def _live(self, snapshot: Snapshot, signals: Signals) -> dict[str, Any]:
+        df_hz, regularity, organisation = signals.spectra or np.full((3, len(signals.names)), np.nan)
+        rotors = [
+            {
+                "number": rotor.number,
+                "direction": rotor.direction,
+                "turns_per_second": rotor.current_turns_per_second,
+                "confidence": rotor.confidence,
+                "centres": self._map.centres(rotor) if self._map else [],
+                "ring": [signals.names.index(name) for name in rotor.electrodes],
+            }
+            for rotor in snapshot.rotors
+        ]
+        return {
+            "clock": _clock(signals.time_s),
+            "good": signals.good,
+            "poor": signals.poor_probability.round(2),
+            "df": df_hz.round(2),
+            "regularity": regularity.round(2),
+            "organisation": organisation.round(2),
+            "rotors": rotors,
+            "map": self._map.update(signals) if self._map and snapshot.tone in VERDICTS else None,
+        }
+
+
+def _status(snapshot: Snapshot) -> dict[str, Any]:
+    return {
+        "tone": snapshot.tone,
+        "headline": printable(snapshot.headline),
+        "detail": printable(snapshot.detail),
+        "faults": [[fault.title, printable(fault.detail)] for fault in snapshot.faults],
+        "readouts": [[printable(label), printable(value)] for label, value in snapshot.readouts.items()],
+        "muted_for_s": snapshot.muted_for_s,
+        "recording": snapshot.recording and printable(snapshot.recording),
+        "free_bytes": snapshot.free_bytes,
+        "lost_samples": snapshot.lost_samples,
+        "stick": snapshot.stick,
+        "stick_text": printable(snapshot.stick_text),
+        "catheter": snapshot.catheter and printable(snapshot.catheter),
+        "catheters": [printable(name) for name in snapshot.catheters],
+        "mode": snapshot.mode,
+        "modes": snapshot.modes,
+        "emulated": snapshot.emulated,
+    }
+
+
+def _history(snapshot: Snapshot) -> list[tuple[str, str, str]]:
+    """Time, kind and text, newest first."""
+    lines = [(event.time_s, event.kind, printable(event.text)) for event in snapshot.events]
+    ongoing = {rotor.number for rotor in snapshot.rotors}
+    for rotor in snapshot.history:
+        length = "now" if rotor.number in ongoing else f"for {duration(rotor.end_s - rotor.alarm_s)}"
+        text = f"Rotor {rotor.number}, {DIRECTIONS[rotor.direction]}, {rotor.turns_per_second:.1f} turns/s"
+        lines.append((rotor.alarm_s, "rotor", f"{text}, {length}"))
+    lines.sort(key=lambda line: line[0])
+    return [(_clock(time_s), kind, text) for time_s, kind, text in reversed(lines[-HISTORY_LINES:])]
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(max(int(time_s), 0), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _encode(frame: dict[str, Any]) -> bytes:
+    """NaN becomes null, and bytes become base64."""
+    return msgspec.json.encode(frame, enc_hook=lambda array: array.tolist())
