@@ -16,6 +16,7 @@ from rotorbox.formats.limits import check_channels
 from rotorbox.formats.recording import Recording
 from rotorbox.formats.text import decode, open_binary
 
+CLEARLY_LONGER = 4
 _RATE = re.compile(r"(fs|sr|sfreq|s?rate|sampl(e|ing)(rate|freq|frequency))(hz)?")
 _NAMES = re.compile(r"(ch|chan|channel|electrode|sig|signal|lead)?(names?|labels?)|channels|leads")
 _UNIT = re.compile(r"units?")
@@ -42,11 +43,13 @@ def read(path: Path, variable: str | None, format: str, hints: Hints) -> Recordi
         v.item() for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS
     )
 
+    notes = [] if labels else _orientation_notes(len(values), channels)
+
     def stream() -> Iterator[Floats]:
         for start in range(0, len(values), block_rows(channels)):
             yield _doubles(values[start : start + block_rows(channels)])
 
-    return assemble(path, format, signals, next(rates, None), len(values), stream, hints)
+    return assemble(path, format, signals, next(rates, None), len(values), stream, hints, notes)
 
 
 def _matrix_shape(source: Path | str, shape: tuple[int, ...]) -> tuple[int, int]:
@@ -57,6 +60,14 @@ def _matrix_shape(source: Path | str, shape: tuple[int, ...]) -> tuple[int, int]
     rows, columns = (*sides, 1, 1)[:2]
     check_channels(source, min(rows, columns))
     return rows, columns
+
+
+def _orientation_notes(samples: int, channels: int) -> list[str]:
+    if samples >= CLEARLY_LONGER * channels:
+        return []
+    return [
+        f"is read as {channels} channels of {samples} samples; a variable of channel names would settle it"
+    ]
 
 
 def _beside(variables: dict[str, Array], name: str, pattern: re.Pattern[str]) -> Iterator[Array]:
@@ -90,7 +101,8 @@ def _read_npy(path: Path, hints: Hints) -> Recording:
         raise InputError(f"{path}: is cut short: it should hold {rows} x {columns} values")
     samples, channels = max(rows, columns), min(rows, columns)
     stream = _npy_stream(path, offset, dtype, samples, channels, interleaved=(rows >= columns) != by_column)
-    return assemble(path, "NumPy", [Signal("", "")] * channels, None, samples, stream, hints)
+    notes = _orientation_notes(samples, channels)
+    return assemble(path, "NumPy", [Signal("", "")] * channels, None, samples, stream, hints, notes)
 
 
 def _npy_stream(

@@ -1,7 +1,7 @@
 """What every reader shares: settling the rate, units, names and roles, and making the `Recording`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class FileRecording(Recording):
     files: tuple[Path, ...] = ()
     """Every file that it is read from, so that none is overwritten."""
     markers: tuple[Annotation, ...] = field(default=(), repr=False)
+    unnamed: bool = False
+    """Whether the file names no channel, so that they are only numbered."""
 
 
 def source_files(recording: Recording) -> tuple[Path, ...]:
@@ -98,9 +100,8 @@ def assemble(
         raise InputError(f"{path}: became shorter while it was being read")
 
     notes = [f"{path.name}: {note}" for note in notes]
-    return FileRecording(
-        path.name, format, rate_hz, samples, channels, converted, tuple(notes), files=(path, *files)
-    )
+    recording = FileRecording(path.name, format, rate_hz, samples, channels, converted, tuple(notes))
+    return replace(recording, files=(path, *files), unnamed=not any(signal.name for signal in signals))
 
 
 def block_rows(channels: int) -> int:
@@ -145,7 +146,7 @@ def _distinct_names(signals: Sequence[Signal], notes: list[str]) -> list[str]:
 def _settle_units(
     signals: Sequence[Signal], names: list[str], given: str | None, notes: list[str]
 ) -> list[str]:
-    units, assumed, unknown, overruled = [], [], [], False
+    units, assumed, unknown, overruled = list[str](), list[str](), list[str](), False
     by_name = assign_roles(names, ["mV"] * len(names))
     for signal, name, role in zip(signals, names, by_name, strict=True):
         is_voltage = (signal.role or role) is not Role.OTHER

@@ -46,6 +46,8 @@ def read(path: Path, head: list[str], hints: Hints) -> Recording:
         timing = _timing(times, seconds, len(columns), rate_hz, hints, notes)
 
     notes += table.notes
+    if timing.samples < len(columns) and time_column is None:
+        notes.append("has more columns than rows; each column is read as a channel")
 
     def stream() -> Iterator[Floats]:
         return timing.fill(table.blocks())

@@ -1,12 +1,15 @@
 """Layout files: a table of `name,x_mm,y_mm,z_mm`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from rotorbox.channels import name_key
 from rotorbox.errors import InputError
+from rotorbox.formats.assembly import FileRecording
 from rotorbox.formats.limits import check_channels
+from rotorbox.formats.recording import Recording
 from rotorbox.formats.tables import Row, read_table, write_table
 from rotorbox.geometry.catheters import CATHETERS, catheter
 from rotorbox.geometry.layout import Layout
@@ -40,6 +43,19 @@ def _position(row: Row) -> list[float]:
     if max(map(abs, position_mm)) > MAX_COORDINATE_MM:
         raise row.error("the position is over a kilometre from the origin; give it in mm")
     return position_mm
+
+
+def named_by(recording: Recording, layout: Layout | None) -> Recording:
+    """A file that names no channels, and has one for each electrode, is taken to be in the layout's order."""
+    if layout is None or not (isinstance(recording, FileRecording) and recording.unnamed):
+        return recording
+    numbered = {name_key(channel.name) for channel in recording.channels}
+    if len(layout) != len(numbered) or numbered == set(map(name_key, layout.names)):
+        return recording
+    pairs = zip(recording.channels, layout.names, strict=True)
+    note = f"{recording.name}: names no channels, so they are taken in the order of {layout.name}"
+    channels = tuple(replace(channel, name=name) for channel, name in pairs)
+    return replace(recording, channels=channels, warnings=(*recording.warnings, note), unnamed=False)
 
 
 def write_layout(layout: Layout, path: Path | str) -> None:

@@ -41,7 +41,7 @@ _MAX_TITLE_CHARACTERS = 1000
 
 def stated_rate_hz(path: Path, titles: Sequence[str]) -> float | None:
     """A rate that is named as such, or else a lone frequency that is not said to be anything else."""
-    named, bare = set(), set()
+    named, bare = set[float](), set[float]()
     for title in titles:
         line = title[:_MAX_TITLE_CHARACTERS].casefold()
         for match in _RATE.finditer(line):

@@ -20,6 +20,8 @@ from rotorbox.formats.text import parse_number, trim
 from rotorbox.formats.units import is_unit, mv_per_unit
 
 SAMPLE_ROWS = 50
+_LABELLED = re.compile(r"[^,;\t:=]{1,40}(:[\s,;]|=)")
+"""A line such as `Patient: Doe, Jane` is a title, however many cells it has."""
 _NO_SIGNAL = "holds no signal: it has no rows of numbers, and is in no known format"
 
 
@@ -56,11 +58,14 @@ def find_shape(path: Path, head: list[str]) -> Shape:
     first = next((i for i, (_, line) in enumerate(filled) if _is_row(line, delimiter, width)), None)
     if first is None:
         raise InputError(f"{path}: {_NO_SIGNAL}")
+    # A damaged first row must be reported, not taken for the header.
+    while first > 1 and _is_damaged_row(filled[first - 1][1], filled[first - 2][1], delimiter, width):
+        first -= 1
     start = filled[first][0]
     sample = [split_cells(line, delimiter) for _, line in filled[first : first + SAMPLE_ROWS]]
     if _is_numbered_header(sample):
         start, sample = start + 1, sample[1:]
-    used = max(len(filled_cells(line, delimiter)) for line in [filled[first][1], *last[len(last) > 2 :]][:3])
+    used = min(width, max(len(filled_cells(line, delimiter)) for line in [filled[first][1], *last]))
     return _read_headings(path, head[:start], Shape([], [""] * used, [""] * used, start, delimiter, sample))
 
 
@@ -85,6 +90,11 @@ def _is_row(line: str, delimiter: str, width: int) -> bool:
     )
 
 
+def _is_damaged_row(line: str, above: str, delimiter: str, width: int) -> bool:
+    under_header = len(filled_cells(above, delimiter)) == width and not _LABELLED.match(above)
+    return under_header and count_numbers(line, delimiter) == width
+
+
 def _is_numbered_header(sample: list[list[str]]) -> bool:
     """Channels called 0, 1, 2 or 1, 2, 3, above values that are not whole numbers."""
     names = [cell for cell in sample[0] if cell]
@@ -105,7 +115,7 @@ def _read_headings(path: Path, above: list[str], shape: Shape) -> Shape:
             cells = _heading_cells(line, shape.delimiter, width)
             if index and _is_unit_row(cells):
                 units = [cell.strip("()[]-") for cell in cells]
-            elif stated_unit([line]) and re.match(r"\W*units?\b", line, re.IGNORECASE):
+            elif _LABELLED.match(line) or (stated_unit([line]) and re.match(r"(?i)\W*units?\b", line)):
                 continue
             elif len(cells) == width or (not commented and _has_empty_columns(cells, shape)):
                 units = (units + [""] * len(cells))[: len(cells)]
@@ -115,7 +125,7 @@ def _read_headings(path: Path, above: list[str], shape: Shape) -> Shape:
             elif not commented and len(cells) > max(1, width / 2) and shape.delimiter != SPACES:
                 raise InputError(
                     f"{path}: line {above.index(lines[index]) + 1} names {len(cells)} columns, and the "
-                    f"rows have {width}; name each one, and with decimal commas part the columns by semicolons"
+                    f"rows have {width}; name each one, and with decimal commas use semicolons"
                 )
     return replace(shape, titles=lines)
 

@@ -1,4 +1,4 @@
-"""Writing a WFDB record. Samples have 32 bits unless asked otherwise, so that no source loses any of its own."""
+"""Writing a WFDB record. Samples have 32 bits by default, so that no source loses any."""
 
 import re
 from pathlib import Path
