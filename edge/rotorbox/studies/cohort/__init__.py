@@ -1,0 +1,1 @@
+"""Stability metrics over patients, compared by outcome."""

@@ -1,0 +1,1 @@
+"""Electrocardiographic imaging: heart potentials from torso potentials."""

@@ -1,0 +1,125 @@
+"""The torso's potentials and the transfer matrix that goes with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.channels import Role, name_key
+from rotorbox.errors import InputError
+from rotorbox.formats.arrays import array_format, split_spec
+from rotorbox.formats.assembly import source_files
+from rotorbox.formats.opening import open_recording
+from rotorbox.formats.units import mv_per_unit
+from rotorbox.geometry.boundary_elements import transfer_matrix
+from rotorbox.geometry.layout import Layout
+from rotorbox.geometry.mesh import Mesh
+from rotorbox.studies.ecgi.files import load_matrix
+from rotorbox.studies.ecgi.reconstruction import aligned
+from rotorbox.studies.signals import bridge_gaps, checked_rate, read_span
+from rotorbox.studies.surface.qrst import MIN_BEATS, remove_qrst
+
+MAX_VALUES = 100_000_000
+"""Of the heart potentials, which are held in memory: 0.8 GB."""
+FAR_FROM_SKIN = 0.05
+"""As a share of the torso's size."""
+
+
+@dataclass(frozen=True)
+class Torso:
+    spec: str
+    potentials: Floats
+    """Leads x samples once aligned with a matrix. A bare array may come either way round."""
+    names: tuple[str, ...] | None
+    rate_hz: float | None
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def lead_names(self) -> tuple[str, ...]:
+        return self.names or tuple(str(row + 1) for row in range(len(self.potentials)))
+
+    def rows(self, leads: Sequence[str]) -> list[int]:
+        rows = {name_key(name): row for row, name in enumerate(self.lead_names)}
+        if unknown := [lead for lead in leads if name_key(lead) not in rows]:
+            first, *_, last = self.lead_names * 2
+            raise InputError(f"{self.spec}: has no lead {unknown[0]}; the leads are {first} to {last}")
+        return [rows[name_key(lead)] for lead in leads]
+
+    def without_qrst(self) -> "Torso":
+        if self.rate_hz is None or self.potentials.shape[1] < self.rate_hz:
+            raise InputError(f"{self.spec}: removing the QRST needs --rate, and a second or more of signal")
+        atrial = remove_qrst(bridge_gaps(self.potentials.T), self.rate_hz)
+        few = f"{self.spec}: {len(atrial.beats_s)} beats were found, too few to remove their QRST"
+        return replace(
+            self,
+            potentials=np.where(np.isfinite(self.potentials), atrial.values.T, np.nan),
+            warnings=self.warnings + (few,) * (len(atrial.beats_s) < MIN_BEATS),
+        )
+
+
+def load_torso(spec: str, rate_hz: float | None, unit: str | None, layout: Layout | None) -> Torso:
+    """A bare array, or else a recording: the layout's channels, or all its voltages in order."""
+    path, variable = split_spec(spec)
+    if path.is_file() and (variable or array_format(path) or _is_bare_text(path)):
+        potentials = load_matrix(spec) * (mv_per_unit(unit or "mV") or 1.0)
+        names = layout.names if layout else None
+        return Torso(
+            spec, potentials, names, None if rate_hz is None else checked_rate(spec, rate_hz), (path,)
+        )
+    recording = open_recording(spec, rate_hz, unit)
+    if recording.samples * len(recording.channels) > MAX_VALUES:
+        raise InputError(f"{spec}: is too long to solve at once; cut it to {MAX_VALUES} values or fewer")
+    columns = [column for column, channel in enumerate(recording.channels) if channel.role is not Role.OTHER]
+    names = layout.names if layout else tuple(recording.channels[column].name for column in columns)
+    values = read_span(recording, 0, recording.duration_s)
+    if layout:
+        # A site with no channel reads the extra column, and is left out as missing.
+        known = {name_key(channel.name): column for column, channel in enumerate(recording.channels)}
+        columns = [known.get(name_key(name), -1) for name in names]
+        values = np.column_stack([values, np.full(len(values), np.nan)])
+    rate_hz = checked_rate(spec, recording.rate_hz)
+    return Torso(spec, values[:, columns].T, names, rate_hz, source_files(recording), recording.warnings)
+
+
+def _is_bare_text(path: Path) -> bool:
+    """Numbers from the first line on, where a recording in text has a header."""
+    with path.open("rb") as file:
+        first = file.readline(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lower()
+    is_text = path.suffix.lower() in (".txt", ".csv", ".tsv") and not path.with_suffix(".inf").exists()
+    return (
+        is_text
+        and bool(first.strip())
+        and not first.replace(b"nan", b"").translate(None, b"0123456789e+-.,; \t\r\n")
+    )
+
+
+def matrix_from_meshes(heart: Mesh, skin: Mesh, torso: Torso, layout: Layout | None) -> Floats:
+    """A row for each of the layout's sites, or else for each of the torso's nodes."""
+    if layout is None:
+        if len(skin) not in torso.potentials.shape:
+            raise InputError(
+                f"{torso.spec}: has no lead for each of the {len(skin)} nodes of {skin.name}; "
+                "give the leads' positions with --layout"
+            )
+        return transfer_matrix(heart, skin)
+    weights, distances_mm = skin.sampling(layout.positions_mm)
+    if distances_mm.max() > FAR_FROM_SKIN * np.ptp(skin.positions_mm, axis=0).max():
+        raise InputError(
+            f"{layout.name}: {layout.names[distances_mm.argmax()]} lies {distances_mm.max():.3g} mm from "
+            f"{skin.name}; they must share one frame and unit"
+        )
+    return weights @ transfer_matrix(heart, skin)
+
+
+def paired(transfer: Floats, source: str, torso: Torso, heart: Mesh | None) -> tuple[Floats, Torso]:
+    """Both with a row for each lead."""
+    leads = None if torso.names is None else len(torso.names)
+    nodes = None if heart is None else len(heart)
+    transfer, potentials = aligned(transfer, torso.potentials, f"{torso.spec} and {source}", leads, nodes)
+    if transfer.shape[1] * potentials.shape[1] > MAX_VALUES:
+        most = MAX_VALUES // transfer.shape[1]
+        raise InputError(f"{torso.spec}: is too long to solve at once; cut it to {most} samples or fewer")
+    return transfer, replace(torso, potentials=potentials)

@@ -1,0 +1,1 @@
+"""Body-surface frequency maps, from discs and from estimates of the Laplacian."""
