@@ -46,7 +46,9 @@ def read(path: Path, head: list[str], hints: Hints) -> Recording:
     # t_ref is rounded to 0.1 ms, a fifth of the period.
     times = replace(table, columns=(1, keys.index("t_usecs"), max(columns)))
     timing = measure(path, lambda: _seconds(times), len(columns), None)
-    notes = table.notes + length_notes(quantity(fields.get("number of samples (rows)", ""))[0], timing.rows)
+    notes = table.notes + length_notes(
+        quantity(fields.get("number of samples (rows)", "").lstrip(", "))[0], timing.rows
+    )
     if timing.gaps:
         notes.append(f"its times skip {timing.samples - timing.rows} samples, which are gaps")
 

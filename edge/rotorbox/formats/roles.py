@@ -11,10 +11,10 @@ _FILLER_WORDS = re.compile(r"e[ck]g|surface|surf|lead|ableitung|\([^()-]*\)|\[[^
 _LIMB_ELECTRODES = ("RA", "LA", "LL", "RL")
 _OTHER_WORD = re.compile(
     r"status|markers?|events?|trig(gers?)?|annotations?|counter|time(stamp)?|wct|gnd|.*pressure|press|druck"
-    r"|abp[smd]?|n?ibp|nbp|pap|cvp|icp|pcwp?|aop|resp(iration)?|pleth|ppg|s[pa]o|etco"
+    r"|abp[smd]?|art|n?ibp|nbp|pap|cvp|icp|pcwp?|aop|resp(iration)?|pleth|ppg|s[pa]o|etco"
     r"|temperature|impedance|force"
 )
-_OTHER_NAME = re.compile(r"(stat|marks?|sti|stim|sync|ground|bp|art|co|hr|temp|imp|power)[\W_]*\d*")
+_OTHER_NAME = re.compile(r"(stat|marks?|sti|stim|sync|ground|bp|co|hr|temp|imp|power)[\W_]*\d*")
 """These are not electrograms when they stand alone, but `BP 1-2` and `HRA stim` are."""
 _CHAMBER_PRESSURES = ("LAP", "RAP", "LVP", "RVP")
 

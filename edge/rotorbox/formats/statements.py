@@ -79,8 +79,8 @@ def stated_unit(titles: Sequence[str]) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`E1 (uV)`, `E1 [uV]` and `E1_uV` give E1 and uV, while `CS (1-2)` is all name."""
-    if len(heading) <= _MAX_TITLE_CHARACTERS and (
-        match := _HEADING_UNIT.fullmatch(heading.translate(_BRACKETS))
+    if match := _HEADING_UNIT.fullmatch(
+        " ".join(heading[:_MAX_TITLE_CHARACTERS].translate(_BRACKETS).split())
     ):
         name, unit = match[1] or match[3], match[2] or match[4]
         is_count = re.fullmatch(r"counts?|adc|adu|lsb|raw|a\.?u\.?|[a-z]v", unit, re.IGNORECASE)
@@ -101,7 +101,7 @@ def unpad(line: str) -> str:
 
 def key_and_value(line: str, separator: str) -> tuple[str, str]:
     key, _, value = unpad(line).partition(separator)
-    return name_key(key), trim(value.lstrip(' \t,;"'))
+    return name_key(key), trim(value.lstrip(' \t;"'))
 
 
 def quantity(text: str) -> tuple[float | None, str]:

@@ -134,8 +134,10 @@ def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     cells = filled_cells(line, delimiter)
     if delimiter == SPACES and len(cells) != width:
         # Names may hold single spaces where tabs, commas or wider spaces part them, and units may follow one.
+        line = re.sub(" {3,}", "  ", line)
         splits = (
-            re.split(pattern, trim(line)) for pattern in (r" *\t\s*", r" *, *", r"\s{2,}", r"\s+(?![\s(\[])")
+            re.split(pattern, trim(line))
+            for pattern in (r" *\t\s*", r" *, *", r"\s{2,}", r"(?<!\s)\s+(?![\s(\[])")
         )
         cells = next((split for split in splits if len(split) == width), cells)
     return [unescape_cell(cell[1:-1] if re.fullmatch("'.*'", cell) else cell) for cell in cells]

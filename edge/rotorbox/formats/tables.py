@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rotorbox.errors import InputError
 from rotorbox.formats.atomic import write_text
+from rotorbox.formats.limits import MAX_CHANNELS
 from rotorbox.formats.text import COMMENT_MARKS, parse_number, quote, read_text, trim
 from rotorbox.formats.units import is_unit
 
@@ -127,6 +128,8 @@ def _find_header(
     for index, line in sorted(filled, key=lambda item: trim(item[1]).startswith(COMMENT_MARKS)):
         for delimiter in sorted(DELIMITERS, key=lambda mark: (mark == SPACES, -line.count(mark))):
             headings = [unescape_cell(cell) for cell in split_cells(line, delimiter)]
+            if len(headings) > MAX_CHANNELS:
+                continue
             columns = _columns(headings, spellings)
             missing = [column for column in required if column not in columns]
             if not missing:
@@ -143,7 +146,8 @@ def _columns(headings: list[str], spellings: Mapping[str, str]) -> list[str]:
     """An alias stands for its column only where the column is not there under its own name."""
     keys = [column_key(heading) for heading in headings]
     meant = [spellings.get(key.replace("_", ""), key) for key in keys]
-    return [key if column in keys else column for key, column in zip(keys, meant, strict=True)]
+    present = set(keys)
+    return [key if column in present else column for key, column in zip(keys, meant, strict=True)]
 
 
 def _body(
@@ -154,7 +158,7 @@ def _body(
         line, number = lines[index], index + 1
         index += 1
         # A quoted cell may hold line breaks.
-        if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"', line):
+        if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) {{0,99}}"', line):
             end = next((i for i in range(index, len(lines)) if lines[i].count('"') % 2), None)
             if end is None:
                 raise InputError(f"{path}: line {number}: a quotation mark is never closed")
