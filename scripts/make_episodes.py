@@ -14,7 +14,8 @@ from rotorbox.sim.saving import save_episode
 
 SHEETS = (
     "rotor", "onset", "u_turn", "anchored", "rotor_elsewhere", "pair", "focal", "offset", "rotor", "planar",
-    "onset", "collision", "transient", "u_turn", "rotor", "flutter", "rotor_elsewhere", "sinus", "paced", "silent",
+    "onset", "collision", "transient", "u_turn", "rotor", "flutter", "rotor_elsewhere",
+    "sinus", "paced", "silent",
 )  # fmt: skip
 SHELLS = ("rotor", "focal", "onset", "u_turn", "anchored", "collision", "offset", "pair", "planar", "sinus")
 SHEET_CATHETERS = ("star20", "grid16", "grid64", "star20", "grid64")

@@ -1,4 +1,4 @@
-"""Simulated episodes that cost little: each tissue run is kept on disk, and a seed only moves the catheter."""
+"""Cheap simulated episodes: each tissue run is kept on disk, and a seed only moves the catheter."""
 
 import hashlib
 import os

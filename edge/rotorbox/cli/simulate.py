@@ -59,5 +59,6 @@ def command(out: Path, pattern: str, layout: str, as_json: bool, **options: Any)
     click.echo(f"Rotors under the catheter: {len(rotors)}")
     for rotor in rotors:
         click.echo(
-            f"  {rotor.start_s:.2f}-{rotor.end_s:.2f} s: {rotor.direction}, {rotor.turns_per_second:.1f} turns/s"
+            f"  {rotor.start_s:.2f}-{rotor.end_s:.2f} s: "
+            f"{rotor.direction}, {rotor.turns_per_second:.1f} turns/s"
         )

@@ -27,6 +27,8 @@ class Noise:
     ventricular_mv: float
     ectopic_share: float
     poor_share: float
+    roughness: float = 0.0
+    """From 0 for smooth deflections to 1 for heavily fractionated ones."""
 
 
 NOISE = {

@@ -8,16 +8,17 @@ from rotorbox.arrays import Floats
 from rotorbox.sim.artefacts import Fault, log_uniform
 from rotorbox.sim.patterns import Activity
 from rotorbox.sim.placement import Placement, lead_field, project
-from rotorbox.sim.tissue import PEAK
 
 CONTACT_HEIGHT_MM = (0.6, 1.5)
 LIFTED_HEIGHT_MM = (5.0, 12.0)
 BIPOLE_MM = 2.0
-MV_PER_FIELD = 0.55 / PEAK
+MV_PER_FIELD = 0.62
 """Gives unipolar deflections of about 1.5 mV."""
 SURFACE_ELECTRODE_MM = (150.0, 120.0, 60.0)
 SURFACE_RMS_MV = {"vf": 0.35}
 SURFACE_ATRIAL_RMS_MV = 0.025
+ROUGHNESS_FRAMES = 120
+BUNDLES, BUNDLE_SHARE, BUNDLE_DELAY_FRAMES = 4, 0.3, (4, 60)
 BIPOLAR_REJECTION = 0.15
 """The share of a far field that a bipole keeps."""
 SPIKE = np.array([1.0, 1.0, *(-0.2 * 0.85 ** np.arange(30))])
@@ -54,6 +55,18 @@ def near_field_mv(
         sizes_mv = np.append(sizes_mv * (BIPOLAR_REJECTION if bipolar else 1), 0.5)
         values += np.convolve(pulses, SPIKE)[: len(values), None] * sizes_mv
     return values
+
+
+def fractionate(values_mv: Floats, roughness: float, rng: np.random.Generator) -> None:
+    """Diseased tissue, in place: deflections vary from beat to beat, and slow bundles fire after them."""
+    frames = np.arange(len(values_mv))
+    knots = frames[::ROUGHNESS_FRAMES]
+    for trace in values_mv.T:
+        delays = [0, *rng.integers(*BUNDLE_DELAY_FRAMES, BUNDLES)]
+        sizes = roughness * rng.standard_normal((len(delays), len(knots))) * BUNDLE_SHARE
+        sizes[0] = np.exp(0.6 * roughness * rng.standard_normal(len(knots)))
+        bundles = zip(delays, sizes, strict=True)
+        trace[:] = sum(np.roll(trace, delay) * np.interp(frames, knots, size) for delay, size in bundles)
 
 
 def far_field_gains(

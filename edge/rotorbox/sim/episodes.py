@@ -15,7 +15,7 @@ from rotorbox.formats.recording import Recording
 from rotorbox.geometry.catheters import catheter
 from rotorbox.geometry.layout import Layout
 from rotorbox.sim.artefacts import NOISE, Fault, Interference, Noise, draw_faults
-from rotorbox.sim.electrodes import far_field_gains, near_field_mv
+from rotorbox.sim.electrodes import far_field_gains, fractionate, near_field_mv
 from rotorbox.sim.patterns import Activity, run_pattern
 from rotorbox.sim.placement import Placement, membrane_under, place
 from rotorbox.sim.timeline import Timeline
@@ -101,9 +101,10 @@ def observe(
     placement = place(activity, layout, rng)
     timeline = Timeline.fit(activity, duration_s, rate_hz)
     faults = draw_faults(len(layout), levels.poor_share, rng)
-    near_mv = timeline.resample(
-        near_field_mv(activity, placement, faults, bipolar, rng), activity.frame_rate_hz
-    )
+    near_mv = near_field_mv(activity, placement, faults, bipolar, rng)
+    if levels.roughness:
+        fractionate(near_mv[:, :-1], levels.roughness, rng)
+    near_mv = timeline.resample(near_mv, activity.frame_rate_hz)
     far_gains = far_field_gains(placement, faults, levels.ventricular_mv, bipolar, rng)
     atrial_s = timeline.repeat(activity.stimuli_s)
     ventricles = Ventricles.draw(activity.rhythm, atrial_s, duration_s, levels.ectopic_share, rng)

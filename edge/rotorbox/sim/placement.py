@@ -9,7 +9,7 @@ from rotorbox.errors import InputError
 from rotorbox.geometry.layout import Layout
 from rotorbox.sim.mesh import NODE_SPACING_MM, SHELL_RADIUS_MM
 from rotorbox.sim.patterns import Activity
-from rotorbox.sim.tissue import Frames
+from rotorbox.sim.tissue import PEAK, Frames
 
 CATHETER_RADIUS_MM = (8.0, 25.0)
 """The tissue is scaled so that a flat catheter's radius, measured in it, lies in this range."""
@@ -18,7 +18,7 @@ MAX_OFF_CENTRE = 0.35
 MAX_ANISOTROPY = 1.3
 PAIR_RADIUS_MM = 13.0
 """A catheter this large is aimed between the two rotors of a pair."""
-BLOCK_FRAMES = 128
+BLOCK_FRAMES = 64
 
 
 @dataclass(frozen=True)
@@ -96,12 +96,18 @@ def membrane_under(activity: Activity, contacts_mm: Floats) -> Floats:
 
 
 def project(frames: Frames, field: Floats) -> Floats:
-    """A block at a time, since the frames as floats would not fit in a small machine's memory."""
-    single = field.astype(np.float32)
-    blocks = [
-        frames[k : k + BLOCK_FRAMES].astype(np.float32) @ single for k in range(0, len(frames), BLOCK_FRAMES)
-    ]
-    return np.concatenate(blocks).astype(np.float64)
+    """Frames x electrodes. A block at a time, since the frames as floats would fill a small machine.
+
+    The potential is cubed first. That turns the model's square action potential into an atrial cell's
+    triangular one, whose repolarisation barely shows in an electrogram.
+    """
+    single = (field / PEAK**3).astype(np.float32)
+    values = np.empty((len(frames), field.shape[1]))
+    for first in range(0, len(frames), BLOCK_FRAMES):
+        block = frames[first : first + BLOCK_FRAMES].astype(np.float32)
+        block *= block * block
+        values[first : first + BLOCK_FRAMES] = block @ single
+    return values
 
 
 def _radius_mm(layout: Layout) -> float:
