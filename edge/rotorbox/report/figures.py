@@ -74,8 +74,10 @@ def to_svg(figure: Figure) -> bytes:
     file = io.BytesIO()
     with _styled():
         for text in figure.findobj(Text):
-            text.set(parse_math=False, usetex=False)
-        figure.draw_without_rendering()
+            text.set_parse_math(False)
+            text.set_usetex(False)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
         figure.set_layout_engine(None)
         # Maps keep their shape, so the height follows what was drawn. The width stays, and so the type size.
         drawn = figure.get_tightbbox().padded(0.03)

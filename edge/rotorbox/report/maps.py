@@ -136,7 +136,8 @@ def draw_mesh(
         if triangles is None:
             order = points[:, 2].argsort()
             paints = scale.to_rgba(values[order])
-            axes.scatter(*points[order, :2].T, s=18, c=paints, edgecolors="white", lw=0.3, rasterized=True)
+            x, y = points[order, :2].T
+            axes.scatter(x, y, s=18, c=paints, edgecolors="white", lw=0.3, rasterized=True)
         else:
             ordered = triangles[points[triangles, 2].mean(axis=1).argsort()]
             paints = scale.to_rgba(values[ordered].mean(axis=1))

@@ -66,9 +66,10 @@ class Page:
             rows=[[_cell(*pair) for pair in zip(row, places, strict=True)] for row in rows],
         )
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        """Renders the figure now, so that a long report holds only its pictures."""
-        self._add("figure", svg=base64.b64encode(to_svg(figure)).decode(), caption=caption)
+    def figure(self, figure: Figure | bytes, caption: str) -> None:
+        """A figure or its SVG. It is rendered now, so that a long report holds only its pictures."""
+        svg = figure if isinstance(figure, bytes) else to_svg(figure)
+        self._add("figure", svg=base64.b64encode(svg).decode(), caption=caption)
 
     def settings(self, *tables: msgspec.Struct | Mapping[str, object]) -> None:
         self.heading("Settings and version")

@@ -12,6 +12,7 @@ from rotorbox.geometry.surface import surface_of, unit
 
 RIM = np.radians(106)
 """A disc reaches past its equator, so that a rotor on the equator is seen whole."""
+RIM_CLEARANCE, RIM_OVERSHOOT = np.radians(3), np.radians(17)
 DISC_GAP = 0.16
 """In radii of a disc."""
 SHEET_MARGIN = 0.3
@@ -49,11 +50,11 @@ class Face:
         return np.asarray(np.arccos((self.layout.normals(points_mm) @ self.frame[2]).clip(-1, 1)))
 
     def shows(self, points_mm: Floats) -> Mask:
-        return self.angles(points_mm) < RIM - 0.05
+        return np.less(self.angles(points_mm), RIM - RIM_CLEARANCE)
 
     def near(self, nodes_mm: Floats) -> Mask:
         """The nodes that it takes to paint the face out to its rim."""
-        return self.angles(nodes_mm) < RIM + 0.3
+        return np.less(self.angles(nodes_mm), RIM + RIM_OVERSHOOT)
 
     def headings(self, points_mm: Floats, vectors: Floats) -> Floats:
         """Tangent vectors as unit vectors in the picture."""

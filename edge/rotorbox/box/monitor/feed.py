@@ -1,4 +1,4 @@
-"""The newest snapshot, how old it is, and the last few seconds of signal. Taking one in costs next to nothing."""
+"""The newest snapshot, how old it is, and the last few seconds of signal."""
 
 import asyncio
 import contextlib

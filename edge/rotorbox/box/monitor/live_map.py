@@ -62,7 +62,7 @@ class LiveMap:
             return None
         turns = -isochrones.phase / (2 * np.pi)
         origin, span = self._scale(turns, (times_s[isochrones.used] - isochrones.time_s) / cycle_s)
-        self._shown = (turns - origin) % 1
+        self._shown = np.asarray((turns - origin) % 1)
         nodes_mm, directions = self._surface.nodes_mm, isochrones.directions
         headings = [face.headings(nodes_mm[nodes], directions[nodes]) for face, nodes in self._arrows]
         return {
@@ -99,7 +99,7 @@ class LiveMap:
 
 
 def _last_whole_wave(latest_s: Floats, previous_s: Floats, good: Mask, cycle_s: float) -> Floats:
-    """A slow rhythm's newest wave may be half way across; its cycle varies too much to mix it with the last."""
+    """A slow rhythm's newest wave may be half way across, and is too irregular to mix with the last."""
     ordered_s = np.sort(latest_s[good])
     pauses = np.flatnonzero(np.diff(ordered_s) > QUIET_SHARE * cycle_s)
     return np.where(latest_s > ordered_s[pauses[-1]], previous_s, latest_s) if len(pauses) else latest_s
