@@ -33,7 +33,8 @@ class AdcConfig(Table, frozen=True, kw_only=True):
 
 
 class InputsConfig(Table, frozen=True, kw_only=True):
-    catheter: str = "grid64"
+    catheter: str | None = None
+    """A built-in name, a CSV file or "none". Unset, it is grid64, and for a replay the file's own."""
     ecg: tuple[Name, ...] = ("II",)
     """ECG leads, from the chain's last input downwards."""
     names: tuple[Name, ...] = ()
@@ -136,10 +137,8 @@ def load_config(path: Path | str) -> Config:
         return str(path.absolute().parent / name) if name else None
 
     detection, catheter = config.detection, config.inputs.catheter
-    if catheter.casefold() in (*CATHETERS, "none"):
-        catheter = catheter.casefold()
-    else:
-        catheter = beside(catheter) or "none"
+    is_built_in = catheter is not None and catheter.casefold() in (*CATHETERS, "none")
+    catheter = catheter.casefold() if catheter and is_built_in else beside(catheter)
     return replace(
         config,
         inputs=replace(config.inputs, catheter=catheter),

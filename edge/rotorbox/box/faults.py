@@ -31,6 +31,7 @@ _KINDS = {
     "model": ("QUALITY MODEL", False),
     "disk_full": ("DISK FULL", False),
     "recorder": ("NOT RECORDING", False),
+    "disk_slow": ("DISK SLOW", False),
     "samples_lost": ("SAMPLES LOST", False),
     "ecg": ("NO ECG", False),
     "clock": ("ADC CLOCK OFF", False),
@@ -39,6 +40,7 @@ _KINDS = {
     "old_settings": ("OLD SETTINGS", False),
 }
 CODES = tuple(_KINDS)
+ADC_FAULTS = ("adc_missing", "adc_stopped", "adc_frames")
 
 
 def fault(code: str, detail: str = "") -> Fault:
@@ -56,6 +58,12 @@ class FaultBoard:
     def __contains__(self, code: str) -> bool:
         return code in self._standing
 
+    def any_of(self, *codes: str) -> bool:
+        return any(code in self._standing for code in codes)
+
+    def standing(self) -> tuple[Fault, ...]:
+        return tuple(self._standing.values())
+
     def set(self, code: str, detail: str, now_s: float) -> bool:
         """Raise a fault, and say whether it is new."""
         new = code not in self._standing
@@ -67,6 +75,19 @@ class FaultBoard:
     def clear(self, code: str) -> bool:
         """Say whether the fault was standing."""
         return self._standing.pop(code, None) is not None
+
+    def in_turn(self, now_s: float, except_title: str, must_show: bool) -> Fault | None:
+        """The one that gets the OLED's bottom line: a new fault at once, and else each in turn.
+
+        None is the turn of the line's usual text, which it loses if a blinding fault `must_show`.
+        """
+        faults = [each for each in self.shown(now_s) if each.title != except_title]
+        newest = max(faults, key=lambda each: self._shown_until[each.code][1], default=None)
+        if newest is None or now_s < self._shown_until[newest.code][1]:
+            return newest
+        if must_show and faults[0].blinding:
+            return faults[0]
+        return [*faults, None][int(now_s / MIN_SHOWN_S) % (len(faults) + 1)]
 
     def shown(self, now_s: float) -> tuple[Fault, ...]:
         """Blinding faults first. One that has passed lingers as a warning, so that it hides no rotor."""

@@ -1,0 +1,97 @@
+"""What a run of the box is to do: its chain, what is wired to it, and where recordings go."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from rotorbox.box.config import Config
+from rotorbox.box.replay import Replay
+from rotorbox.channels import Channel, Role
+from rotorbox.detect.wiring import wire
+from rotorbox.errors import InputError
+from rotorbox.formats.layouts import load_layout
+from rotorbox.formats.roles import channel
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+from rotorbox_hw.ads1298 import Chain
+
+DEFAULT_CATHETER = "grid64"
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    chain: Chain
+    mv_per_count: float
+    layout: Layout | None
+    data_dir: Path
+    replay: Replay | None = None
+    """With a replay, the ADC, the pins and the OLED are all emulated."""
+    fast: bool = False
+    collect: bool = False
+    """Whether to gather an `Analysis`, which grows with the run."""
+    runtime_dir: Path | None = None
+    faults: tuple[tuple[str, str], ...] = ()
+    """Code and detail of those known from the start."""
+
+    def inputs(self, layout: Layout | None) -> dict[int, Channel]:
+        """The chain's inputs that are in use with a catheter. Raises `InputError` if it does not fit."""
+        wired = dict(enumerate(self.replay.channels)) if self.replay else _wired(self.config, layout)
+        wire(tuple(wired.values()), layout, self.config.detection.ecg)
+        return wired
+
+
+def chain_of(config: Config) -> Chain:
+    adc = config.adc
+    try:
+        return Chain(adc.chips, adc.rate_hz, adc.gain, adc.reference_mv / 1000, adc.lead_off, adc.spi_hz)
+    except ValueError as error:
+        raise InputError(f"adc: {error}") from None
+
+
+def catheter_of(config: Config) -> Layout | None:
+    name = config.inputs.catheter or DEFAULT_CATHETER
+    return None if name == "none" else load_layout(name)
+
+
+def default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "rotorbox/recordings"
+
+
+def without_forest(settings: Settings) -> Settings:
+    return msgspec.structs.replace(settings, quality=msgspec.structs.replace(settings.quality, enabled=False))
+
+
+def live_plan(config: Config, data_dir: Path, layout: Layout | None = None) -> Plan:
+    chain = chain_of(config)
+    mv_per_count = chain.volts_per_count * config.inputs.attenuation * config.inputs.mv_per_volt
+    plan = Plan(config, chain, mv_per_count, layout or catheter_of(config), data_dir)
+    plan.inputs(plan.layout)
+    return plan
+
+
+def replay_plan(config: Config, data_dir: Path, replay: Replay, layout: Layout | None) -> Plan:
+    """The file decides the chain, and the emulated amplifier makes one count the same as in `analyze`."""
+    plan = Plan(config, replay.chain, replay.mv_per_count, layout, data_dir, replay, config.emulator.fast)
+    plan.inputs(layout)
+    return plan
+
+
+def _wired(config: Config, layout: Layout | None) -> dict[int, Channel]:
+    inputs = chain_of(config).inputs
+    leads = {inputs - 1 - place: Channel(name, role=Role.ECG) for place, name in enumerate(config.inputs.ecg)}
+    free = inputs - len(leads)
+    if config.inputs.names:
+        electrodes = [channel(name) for name in config.inputs.names]
+    elif layout is None:
+        electrodes = [Channel(f"E{number + 1}") for number in range(free)]
+    elif len(layout) <= free:
+        electrodes = [Channel(name) for name in layout.names]
+    else:
+        raise InputError(
+            f"{layout.name}: has {len(layout)} electrodes, but adc.chips = {config.adc.chips} "
+            f"leaves {free} inputs beside the ECG"
+        )
+    return dict(enumerate(electrodes)) | leads

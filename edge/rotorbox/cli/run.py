@@ -1,0 +1,161 @@
+"""`rotorbox run`: the firmware, on a real box or an emulated one."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from rotorbox.box.appliance import Box
+from rotorbox.box.config import Config, EmulatorConfig, load_config
+from rotorbox.box.hardware import is_button_down, missing_parts
+from rotorbox.box.plan import Plan, catheter_of, default_data_dir, live_plan, replay_plan
+from rotorbox.box.replay import Source, prepare
+from rotorbox.box.wiring import service_config
+from rotorbox.cli import options
+from rotorbox.cli.console import run_box
+from rotorbox.cli.output import print_json, printable, warn
+from rotorbox.errors import InputError, RotorboxError
+
+data_dir_option = click.option(
+    "--data-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    default=default_data_dir,
+    metavar="D",
+    help="Where recordings go; by default ~/.local/share/rotorbox/recordings.",
+)
+
+
+@click.command("run")
+@click.option("--emulate", is_flag=True, help="Emulate the ADC chain, the alarm units and the OLED.")
+@click.option("--replay", metavar="REC", help="The recording for the emulated chain; else simulated tissue.")
+@click.option("--fast", is_flag=True, help="Replay as fast as the samples can be processed.")
+@click.option("--loop", is_flag=True, help="Replay again and again, until stopped.")
+@options.layout_option
+@options.detection_options
+@options.rate_option
+@options.unit_option
+@data_dir_option
+@click.option(
+    "--runtime-dir",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="D",
+    help="Run as a service, which stays up whatever is missing and talks to the updater through D.",
+)
+@options.json_option
+def command(
+    emulate: bool,
+    replay: str | None,
+    fast: bool,
+    loop: bool,
+    layout: str | None,
+    config: Path | None,
+    rate_hz: float | None,
+    unit: str | None,
+    data_dir: Path,
+    runtime_dir: Path | None,
+    as_json: bool,
+    **detection: Any,
+) -> None:
+    """Run the box: sample, detect, alarm and record until stopped."""
+    chosen, faults = Config(), tuple[tuple[str, str], ...]()
+    if config is not None:
+        chosen, faults = service_config(config) if runtime_dir else (load_config(config), ())
+    was = chosen.emulator
+    emulator = EmulatorConfig(
+        enabled=emulate or was.enabled,
+        replay=replay or was.replay,
+        fast=fast or was.fast,
+        loop=loop or was.loop,
+    )
+    chosen = msgspec.structs.replace(chosen, emulator=emulator)
+    if not emulator.enabled and (replay or fast or loop or as_json or rate_hz or unit):
+        raise InputError("--replay, --fast, --loop, --rate, --unit and --json need --emulate")
+    with tempfile.TemporaryDirectory(prefix="rotorbox-") as scratch:
+        if emulator.enabled:
+            source = Source(emulator.replay, rate_hz, unit) if emulator.replay else None
+            plan = _emulated(chosen, config is not None, source, layout, detection, data_dir, Path(scratch))
+        else:
+            plan = live_plan(_with_flags(chosen, detection), data_dir, options.chosen_layout(None, layout))
+        if runtime_dir is None:
+            _check_surroundings(plan)
+        elif plan.replay is None and is_button_down(chosen.pins):
+            from rotorbox.box.selftest import run_on_panel
+
+            run_on_panel(plan, None)
+        collect = emulator.enabled and runtime_dir is None and (as_json or not emulator.loop)
+        box = run_box(replace(plan, collect=collect, runtime_dir=runtime_dir, faults=faults))
+    if box.session.replay_error:
+        raise InputError(box.session.replay_error)
+    if collect:
+        _print_result(box, as_json)
+
+
+def _with_flags(config: Config, flags: dict[str, Any]) -> Config:
+    given = {name: value for name, value in flags.items() if value}
+    return msgspec.structs.replace(config, detection=msgspec.structs.replace(config.detection, **given))
+
+
+def _emulated(
+    config: Config,
+    configured: bool,
+    source: Source | None,
+    layout_name: str | None,
+    flags: dict[str, Any],
+    data_dir: Path,
+    scratch: Path,
+) -> Plan:
+    layout = options.chosen_layout(None, layout_name)
+    if source is None:
+        from rotorbox.box.demonstration import write_demonstration
+
+        if (layout := layout or catheter_of(config)) is None:
+            raise InputError("simulated tissue needs a catheter: give --layout, or --replay")
+        source = Source(str(write_demonstration(scratch, layout)))
+    recording = source.open()
+    layout = layout or recording.layout or (catheter_of(config) if config.inputs.catheter else None)
+    if recording.settings and not configured:
+        config = msgspec.structs.replace(config, detection=recording.settings)
+    config = _with_flags(config, flags)
+    if config.emulator.fast and not config.emulator.loop:  # It is over before anyone could look.
+        config = msgspec.structs.replace(
+            config, monitor=msgspec.structs.replace(config.monitor, enabled=False)
+        )
+    replay = prepare(source, recording, layout, config.detection.ecg, config.emulator.loop)
+    for warning in replay.warnings:
+        warn(warning)
+    return replay_plan(config, data_dir, replay, layout)
+
+
+def _check_surroundings(plan: Plan) -> None:
+    if plan.replay is None and (missing := missing_parts(plan)):
+        raise RotorboxError(f"{'; '.join(missing)}. Without hardware, try `rotorbox demo` or `run --emulate`")
+    if plan.config.recorder.enabled:
+        try:
+            plan.data_dir.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=plan.data_dir).close()
+        except OSError as error:
+            raise InputError(f"{plan.data_dir}: cannot hold recordings: {error.strerror}") from None
+
+
+def _print_result(box: Box, as_json: bool) -> None:
+    session, replay = box.session, box.plan.replay
+    if session.analysis is None or replay is None:
+        raise RotorboxError("the box stopped before it had a result")
+    warnings = list(session.analysis.warnings)
+    if session.takes > 1:
+        warnings.append("the analysis was started afresh on the way; this result is of the last stretch only")
+    warnings += [f"{f.title.lower()}: {f.detail}" for f in session.faults.standing() if f.code != "ecg"]
+    for warning in warnings:
+        warn(warning)
+    analysis = replace(session.analysis, warnings=[*replay.warnings, *warnings])
+    path = str((box.plan.data_dir / session.files.names[-1]).absolute()) if session.files.names else None
+    if as_json:
+        print_json(analysis.to_json() | {"lost_samples": session.lost_samples, "recording": path})
+    else:
+        from rotorbox.cli.analyze import print_summary
+
+        print_summary(analysis)
+        click.echo(printable(f"{session.lost_samples} samples lost. Recording: {path or 'none'}"))
