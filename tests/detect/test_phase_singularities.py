@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.waves import LAYOUTS, plane, spiral
 
 from rotorbox.detect.phase_singularities import find_rotors, find_singularities, rotor_density, wind_outwards
 from rotorbox.geometry.surface import surface_of
+from support.waves import LAYOUTS, plane, spiral
 
 SHEET, SHELL = surface_of(LAYOUTS["grid64"]), surface_of(LAYOUTS["basket64"])
 FRAME_RATE_HZ = 100

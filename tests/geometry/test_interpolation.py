@@ -2,11 +2,11 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from support.waves import LAYOUTS
 
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import surface_of
 from rotorbox.settings import Interpolator
+from support.waves import LAYOUTS
 
 METHODS = get_args(Interpolator)
 

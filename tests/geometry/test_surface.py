@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.waves import LAYOUTS, layout_of
 
 from rotorbox.geometry.surface import Surface, surface_of
+from support.waves import LAYOUTS, layout_of
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

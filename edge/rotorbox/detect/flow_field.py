@@ -69,6 +69,11 @@ class FlowField:
         self.clock = ActivationClock(len(surface.layout))
         self.map: IsochronalMap | None = None
 
+    @property
+    def latest(self) -> Floats | None:
+        """The newest step's unit vectors."""
+        return self._window[-1] if self._window else None
+
     def update(self, activations: Activations, good: Mask, time_s: float) -> Floats | None:
         """Take one step. Gives the window's mean unit vectors, or None until the window is full."""
         self.clock.add(activations)

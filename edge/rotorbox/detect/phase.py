@@ -81,7 +81,7 @@ class PhaseDetector:
             track.position_mm,
             track.direction,
             track.turns_per_second,
-            core.locking,
+            core.coherence,
             core.electrodes,
             may_alarm=core.convincing,
         )

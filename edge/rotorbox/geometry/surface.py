@@ -113,7 +113,7 @@ def distances(points: Floats, others: Floats) -> Floats:
 def spline_weights(points: Floats, sites: Floats, order: int) -> Floats:
     """Points x sites, for the polyharmonic spline through values at the sites: r, r^2 log r or r^3."""
     origin = sites.mean(axis=0)
-    scale = max(float(np.abs(sites - origin).max()), 1e-9)
+    scale = float(np.abs(sites - origin).max()) or 1.0
     points, sites = (points - origin) / scale, (sites - origin) / scale
 
     def basis(at: Floats) -> Floats:
