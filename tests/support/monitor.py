@@ -56,7 +56,7 @@ def snapshot(signals, **changes):
     quiet = Snapshot(
         take=1,
         tone="clear",
-        headline="NO ROTOR",
+        headline="No rotor",
         detail="",
         faults=(),
         rotors=(),

@@ -148,8 +148,9 @@ def _df_limits(df_hz: Floats) -> maps.Limits | None:
 
 
 def opening_signals(recording: Recording, analysis: Analysis) -> Figure | None:
-    """The first seconds as recorded: an ECG lead, then the first electrograms."""
+    """The first seconds as recorded: the reference lead, then the first electrograms."""
     leads = [i for i, channel in enumerate(recording.channels) if channel.role == Role.ECG]
+    leads.sort(key=lambda i: recording.channels[i].name != analysis.ecg)
     marks_s = {channel.name: channel.activations_s for channel in analysis.channels}
     electrograms = [i for i, channel in enumerate(recording.channels) if channel.name in marks_s]
     columns = [*(leads[:1] if electrograms else leads), *electrograms][:SAMPLE_TRACES]

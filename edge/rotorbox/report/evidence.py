@@ -13,14 +13,13 @@ from rotorbox.detect.results import Rotor, Step
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_S
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
+from rotorbox.report.surround import electrodes_round
 
 TURNS_BEFORE, TURNS_AFTER = 4.0, 1.0
 LONGEST_EXCERPT_S = 5.0
 LEAD_IN_S = 8.0
 """Enough for the filters, the ventricular template and the quality gate to settle."""
 MAX_TRACES = 12
-NEAREST_ELECTRODES = 8
-"""Shown for a method that names no ring."""
 
 
 @dataclass(frozen=True)
@@ -97,14 +96,10 @@ def _window_s(rotor: Rotor) -> tuple[float, float]:
 
 
 def _ring(rotor: Rotor, layout: Layout, good: Mask) -> list[int]:
-    """The detector's own ring, or else the nearest good electrodes, in the direction of rotation."""
+    """The detector's own ring, where its method names one."""
     if rotor.electrodes:
         count = len(rotor.electrodes)
         kept = np.linspace(0, count, min(count, MAX_TRACES), endpoint=False).astype(int)
         return [layout.names.index(rotor.electrodes[place]) for place in kept]
     centre_mm = np.array(rotor.centre_mm)
-    offsets_mm, normal = layout.positions_mm - centre_mm, layout.normals(centre_mm[None])[0]
-    nearest = np.lexsort([np.linalg.norm(offsets_mm, axis=1), ~good])[:NEAREST_ELECTRODES]
-    ahead = np.cross(normal, offsets_mm[nearest[-1]]) * (1 if rotor.direction == "ccw" else -1)
-    angles = np.arctan2(offsets_mm[nearest] @ ahead, offsets_mm[nearest] @ offsets_mm[nearest[-1]])
-    return [int(electrode) for electrode in nearest[angles.argsort()]]
+    return electrodes_round(layout, centre_mm, rotor.direction, good) or [int(layout.nearest(centre_mm))]

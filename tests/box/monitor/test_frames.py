@@ -38,7 +38,7 @@ def watcher():
 def test_a_silent_box_leaves_no_verdict(watcher):
     assert watcher.frame()["stale"] == "The box is not reporting"
     watcher.put(5.0)
-    assert watcher.frame()["headline"] == "NO ROTOR"
+    assert watcher.frame()["headline"] == "No rotor"
     watcher.now_s += 0.8
     assert watcher.frame().keys() == {"serial", "stale", "stale_s"}
 
@@ -105,6 +105,6 @@ def test_history_joins_alarms_and_events_newest_first(watcher):
     watcher.put(5.0, rotors=(ongoing,), history=(ended, ongoing), events=(Event(61.0, "mark", "LSPV"),))
     assert watcher.frame()["history"] == [
         ["1:02:05", "rotor", "Rotor 2, clockwise, 6.2 turns/s, now"],
-        ["0:01:01", "mark", "LSPV"],
+        ["0:01:01", "mark", "Mark: LSPV"],
         ["0:00:02", "rotor", "Rotor 1, counter-clockwise, 6.2 turns/s, for 3.0 s"],
     ]

@@ -42,7 +42,7 @@ def box(page, monkeypatch):
         monkeypatch.setattr(f"rotorbox.box.monitor.{module}.STALE_S", 60)
     with serving() as box:
         page.goto(box.url)
-        expect(page.locator("h1")).to_have_text("NO ROTOR")
+        expect(page.locator("h1")).to_have_text("No rotor")
         yield box
 
 
@@ -56,8 +56,8 @@ def where(page, canvas, colour):
 def test_a_rotor_is_shown_where_it_lies_with_its_ring_and_indices(page, box):
     alarm = rotor(centre_mm=(9.0, 9.0, 0.0))
     box.wave = {"poor": [0, 1]}
-    box.fields = {"tone": "rotor", "headline": "1 ROTOR", "rotors": (alarm,), "history": (alarm,)}
-    expect(page.locator("h1")).to_have_text("1 ROTOR")
+    box.fields = {"tone": "rotor", "headline": "1 rotor", "rotors": (alarm,), "history": (alarm,)}
+    expect(page.locator("h1")).to_have_text("1 rotor")
     expect(page.locator("#trace-title")).to_contain_text("round rotor 1")
     expect(page.locator("#history")).to_contain_text("Rotor 1, counter-clockwise")
     expect(page.locator("#readouts dd")).to_have_text(["6.3 Hz", "0.61", "0.83", "62/64"])
@@ -79,9 +79,9 @@ def test_a_wave_is_painted_from_early_to_late_on_a_basket(page, box):
 
 
 def test_when_it_cannot_tell_it_shows_no_count_and_no_map(page, box):
-    box.fields = {"tone": "cannot_tell", "headline": "POOR CONTACT"}
-    expect(page.locator("h1")).to_have_text("POOR CONTACT")
-    assert "NO ROTOR" not in page.title() + page.inner_text("body")
+    box.fields = {"tone": "cannot_tell", "headline": "Cannot tell"}
+    expect(page.locator("h1")).to_have_text("Cannot tell")
+    assert "No rotor" not in page.title() + page.inner_text("body")
     assert not len(where(page, "#map", EARLIEST))
     box.fields = {"tone": "fault", "headline": "NO ADC", "signals": None}
     expect(page.locator("#map-note")).to_have_text("No signals")
@@ -128,7 +128,7 @@ def test_the_buttons_reach_the_box_and_show_what_it_reports(page, box):
 def test_stale_data_is_said_whatever_its_cause_and_the_page_recovers(page):
     def expect_stale(reason):
         expect(page.locator("#detail")).to_contain_text(reason)
-        expect(page.locator("h1")).to_have_text("NO DATA")
+        expect(page.locator("h1")).to_have_text("No data")
         expect(page.locator("#mute")).to_be_disabled()
 
     with serving() as box:
@@ -137,14 +137,14 @@ def test_stale_data_is_said_whatever_its_cause_and_the_page_recovers(page):
             ("stalled", "The analysis has stalled"),
             ("silent", "The box is not reporting"),
         ):
-            expect(page.locator("h1")).to_have_text("NO ROTOR")
+            expect(page.locator("h1")).to_have_text("No rotor")
             setattr(box, trouble, True)
             expect_stale(reason)
             setattr(box, trouble, False)
-        expect(page.locator("h1")).to_have_text("NO ROTOR")
+        expect(page.locator("h1")).to_have_text("No rotor")
     expect_stale("No answer from the box")
     with serving(port=box.port):
-        expect(page.locator("h1")).to_have_text("NO ROTOR")
+        expect(page.locator("h1")).to_have_text("No rotor")
         page.evaluate("() => { window.fetch = () => new Promise(() => {}); }")  # A pulled network cable.
         expect_stale("No answer from the box")
 
@@ -157,8 +157,8 @@ def test_pairing_from_the_page(page):
         page.fill("#code", "0")
         page.press("#code", "Enter")
         expect(page.locator("#pair-message")).to_have_text("Wrong code. Attempts left: 4.")
-        expect(page.locator("h1")).to_have_text("NO DATA")
+        expect(page.locator("h1")).to_have_text("No data")
         page.fill("#code", code)
         page.press("#code", "Enter")
-        expect(page.locator("h1")).to_have_text("NO ROTOR")
+        expect(page.locator("h1")).to_have_text("No rotor")
         expect(page.locator("#pair-dialog")).to_be_hidden()

@@ -52,7 +52,7 @@ def test_serves_on_loopback_by_default_until_the_box_ends():
     assert box.url.startswith("http://127.0.0.1:")
     box.port = int(box.url.rstrip("/").rpartition(":")[2])
     page = ask(box, "/")
-    assert b"NO DATA" in page.body
+    assert b"No data" in page.body
     assert "default-src 'self'" in page.headers["Content-Security-Policy"]
     assert ask(box, "/server.py").status == 404
     box.ended.set()

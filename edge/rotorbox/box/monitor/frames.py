@@ -8,13 +8,13 @@ import numpy as np
 
 from rotorbox.box.monitor.feed import STALE_S, Feed
 from rotorbox.box.monitor.live_map import LiveMap
-from rotorbox.box.snapshot import Signals, Snapshot
+from rotorbox.box.snapshot import Event, Signals, Snapshot
 from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.report.wording import DIRECTIONS, duration, printable
 
 VERDICTS = ("clear", "rotor", "finding")
 """The tones that make a claim about the tissue, and so must not outlive the signal."""
-HISTORY_LINES = 100
+EVENT_LINES = 100
 
 
 class Frames:
@@ -67,16 +67,14 @@ class Frames:
 
     def _live(self, snapshot: Snapshot, signals: Signals) -> dict[str, Any]:
         df_hz, regularity, organisation = signals.spectra or np.full((3, len(signals.names)), np.nan)
+        oldest_first = sorted(snapshot.rotors, key=lambda rotor: rotor.number)
         rotors = [
             {
                 "number": rotor.number,
                 "direction": rotor.direction,
-                "turns_per_second": rotor.current_turns_per_second,
-                "confidence": rotor.confidence,
                 "centres": self._map.centres(rotor) if self._map else [],
-                "ring": [signals.names.index(name) for name in rotor.electrodes],
             }
-            for rotor in snapshot.rotors
+            for rotor in oldest_first
         ]
         return {
             "clock": _clock(signals.time_s),
@@ -86,6 +84,7 @@ class Frames:
             "regularity": regularity.round(2),
             "organisation": organisation.round(2),
             "rotors": rotors,
+            "ring": self._map.ring(oldest_first[0], signals) if self._map and rotors else [],
             "map": self._map.update(signals) if self._map and snapshot.tone in VERDICTS else None,
         }
 
@@ -113,14 +112,19 @@ def _status(snapshot: Snapshot) -> dict[str, Any]:
 
 def _history(snapshot: Snapshot) -> list[tuple[str, str, str]]:
     """Time, kind and text, newest first."""
-    lines = [(event.time_s, event.kind, printable(event.text)) for event in snapshot.events]
+    lines = [(event.time_s, event.kind, _sentence(event)) for event in snapshot.events[-EVENT_LINES:]]
     ongoing = {rotor.number for rotor in snapshot.rotors}
     for rotor in snapshot.history:
         length = "now" if rotor.number in ongoing else f"for {duration(rotor.end_s - rotor.alarm_s)}"
         text = f"Rotor {rotor.number}, {DIRECTIONS[rotor.direction]}, {rotor.turns_per_second:.1f} turns/s"
         lines.append((rotor.alarm_s, "rotor", f"{text}, {length}"))
     lines.sort(key=lambda line: line[0])
-    return [(_clock(time_s), kind, text) for time_s, kind, text in reversed(lines[-HISTORY_LINES:])]
+    return [(_clock(time_s), kind, text) for time_s, kind, text in reversed(lines)]
+
+
+def _sentence(event: Event) -> str:
+    kind, text = event.kind.replace("_", " ").capitalize(), printable(event.text)
+    return f"{kind}: {text}" if text and event.kind not in ("mute", "unmute") else kind
 
 
 def _clock(time_s: float) -> str:

@@ -8,6 +8,8 @@ const EARLY_TO_LATE = RAMP.toReversed().map((hex) => {
   return new Uint32Array(Uint8Array.of(...bytes, 255).buffer)[0];
 });
 
+const wrap = (turns) => turns - Math.floor(turns + 0.5);
+
 export class Field {
   /** Finds, once, the three nodes round each pixel of a face and their weights. */
   constructor({ outline, nodes, triangles }) {
@@ -39,19 +41,17 @@ export class Field {
     }
   }
 
-  /** Times are blended as angles, since the end of the cycle meets its start. */
+  /** Times are blended the short way round the cycle, since its end meets its start. */
   paint({ turns, span }) {
-    const cos = Float32Array.from(turns, (turn) => Math.cos(2 * Math.PI * turn));
-    const sin = Float32Array.from(turns, (turn) => Math.sin(2 * Math.PI * turn));
     const { corners, weights } = this;
     const pixels = new Uint32Array(this.image.data.buffer);
+    const middle = span / 2;
     for (let pixel = 0, at = 0; pixel < pixels.length; pixel++, at += 3) {
-      const u = weights[at], v = weights[at + 1], w = weights[at + 2];
-      if (u + v + w === 0) continue;
-      const a = corners[at], b = corners[at + 1], c = corners[at + 2];
-      let turn = Math.atan2(u * sin[a] + v * sin[b] + w * sin[c], u * cos[a] + v * cos[b] + w * cos[c]) / (2 * Math.PI);
-      if (turn < (span - 1) / 2) turn += 1;
-      pixels[pixel] = EARLY_TO_LATE[band(turn / span)];
+      if (corners[at] === corners[at + 1]) continue; // Outside the mesh.
+      const first = turns[corners[at]];
+      const second = weights[at + 1] * wrap(turns[corners[at + 1]] - first);
+      const third = weights[at + 2] * wrap(turns[corners[at + 2]] - first);
+      pixels[pixel] = EARLY_TO_LATE[band((middle + wrap(first + second + third - middle)) / span)];
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
     return this.canvas;

@@ -7,7 +7,6 @@ import { $, setText, showBanner, showLegend, showPanels } from "./panels.js";
 import { Traces } from "./traces.js";
 
 const ROWS = 10;
-const MAX_RING_ROWS = 14;
 const CHECK_MS = 100;
 const RETRY_MS = 400;
 const GIVE_UP_MS = 5000;
@@ -26,25 +25,23 @@ const isStale = () => document.body.dataset.tone === "stale";
 function setScene({ id, setting }) {
   const channels = [...new Set([...setting.electrodes, ...setting.names.keys()])];
   const judged = setting.geometry ? setting.electrodes : channels;
-  scene = { id, channels, judged, rotor: null, map: new CatheterMap($("map"), setting), traces: new Traces($("traces"), setting) };
+  scene = { id, channels, judged, following: false, map: new CatheterMap($("map"), setting), traces: new Traces($("traces"), setting) };
   choice.page = 0;
-  document.body.classList.toggle("closed", Boolean(setting.geometry?.closed));
+  if (id) document.body.classList.toggle("closed", Boolean(setting.geometry?.closed));
 }
 
 function showStale(reason) {
   const age = freshMs === null ? "" : `. Last update ${Math.round((performance.now() - freshMs) / 1000)} s ago`;
-  showBanner("stale", "NO DATA", reason + age);
+  showBanner("stale", "No data", reason + age);
   $("controls").disabled = true;
 }
 
-/** The ring of the oldest rotor, as it was first seen so that the rows keep still, or else a page of channels. */
-function shownChannels() {
-  const rotor = choice.follow && frame.live.rotors.find(({ ring }) => ring.length);
-  if (rotor?.number !== scene.rotor?.number) scene.rotor = rotor || null;
-  if (scene.rotor) {
-    const { ring, number } = scene.rotor;
-    setText("trace-title", `Electrograms round rotor ${number}, in firing order`);
-    return ring.filter((_, place) => place % Math.ceil(ring.length / MAX_RING_ROWS) === 0);
+/** The ring round the oldest rotor, or else a page of channels. */
+function shownChannels({ ring, rotors }) {
+  scene.following = choice.follow && ring.length > 0;
+  if (scene.following) {
+    setText("trace-title", `Electrograms round rotor ${rotors[0].number}, in order`);
+    return ring;
   }
   const [first, total] = [choice.page * ROWS, scene.channels.length];
   setText("trace-title", `Electrograms ${Math.min(first + 1, total)} to ${Math.min(first + ROWS, total)} of ${total}`);
@@ -58,7 +55,7 @@ function show(next) {
   showControls(frame);
   showLegend(frame, choice.layer, Boolean(scene.map.geometry));
   for (const chunk of frame.chunks ?? []) scene.traces.add(chunk);
-  scene.shown = frame.live ? shownChannels() : [];
+  scene.shown = frame.live ? shownChannels(frame.live) : [];
   scene.traces.fitGain(scene.shown.filter((channel) => frame.live.good[channel]));
   scene.map.draw(frame.live, choice.layer, scene.shown);
 }
@@ -99,7 +96,7 @@ function sweep(nowMs) {
   requestAnimationFrame(sweep);
   if (nowMs - sweptMs < SWEEP_MS || !frame || isStale()) return;
   scene.traces.advance((nowMs - sweptMs) / 1000);
-  scene.traces.draw(frame.live, scene.shown, scene.rotor ? "#ffd2b3" : colours.ink);
+  scene.traces.draw(frame.live, scene.shown, scene.following ? "#ffd2b3" : colours.ink);
   sweptMs = nowMs;
 }
 
@@ -110,7 +107,7 @@ function setFollowing(follow) {
 
 function turnPage(step) {
   const pages = Math.ceil(scene.channels.length / ROWS) || 1;
-  if (scene.rotor) setFollowing(false);
+  if (scene.following) setFollowing(false);
   else choice.page = (choice.page + step + pages) % pages;
 }
 
