@@ -1,0 +1,1 @@
+"""The complexity of activation maps, as Konings' types I, II and III (Ibáñez Català et al.)."""

@@ -1,0 +1,132 @@
+"""Simple waves: the fronts in each time slice of the volume, followed until they merge or split."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from rotorbox.arrays import Integers
+from rotorbox.studies.complexity.volume import WIDENING_S, Volume
+
+SLICES_PER_TRANSIT = 3
+LEAST_BRANCH = 3
+"""Activations: the paper's 8 points, at 3 to an activation."""
+LEAST_LEAD = 1 / 40
+"""For each good electrode, in transits: how far a front's activations must, in sum, precede its merge. With
+less it is only a ripple on the front that it joins."""
+
+
+@dataclass(eq=False)
+class SimpleWave:
+    activations: list[int]
+    start_s: float
+    split_off: bool = False
+    """Whether it began where its parent met block. A front that the array's edge parts has not split."""
+    parents: dict["SimpleWave", None] = field(default_factory=dict, repr=False)
+    children: dict["SimpleWave", None] = field(default_factory=dict, repr=False)
+    """Both are ordered sets, so that results do not depend on addresses."""
+
+    @property
+    def merged(self) -> bool:
+        return len(self.parents) > 1
+
+    @property
+    def splits(self) -> bool:
+        return len(self.children) > 1 and any(child.split_off for child in self.children)
+
+
+def label_components(count: int, first: Integers, second: Integers) -> Integers:
+    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def simple_waves(volume: Volume) -> list[SimpleWave]:
+    """Every linked activation is in exactly one of them. They are in order of their start."""
+    waves = dict.fromkeys(_follow_fronts(volume))
+    least_lead_s = LEAST_LEAD * volume.lattice.good.sum() * volume.transit_s
+
+    def continues_parent(wave: SimpleWave) -> bool:
+        if len(wave.parents) != 1:
+            return False
+        alone = len(next(iter(wave.parents)).children) == 1
+        return alone or not wave.split_off or len(wave.activations) < LEAST_BRANCH
+
+    def is_ripple(wave: SimpleWave) -> bool:
+        if wave.parents or not wave.children:
+            return False
+        merge_s = min(child.start_s for child in wave.children)
+        leads_s = merge_s - volume.times_s[wave.activations] - volume.jitter_s / 2
+        # The cap keeps one stray early activation from passing for a wave.
+        return bool(leads_s.clip(0, volume.transit_s).sum() < least_lead_s)
+
+    count = 0
+    while count != len(waves):
+        count = len(waves)
+        for wave in list(waves):
+            if continues_parent(wave):
+                _absorb(next(iter(wave.parents)), wave, waves)
+        for wave in list(waves):
+            if is_ripple(wave):
+                _absorb(min(wave.children, key=lambda child: child.start_s), wave, waves)
+    return [wave for wave in waves if wave.activations]
+
+
+def _absorb(keeper: SimpleWave, gone: SimpleWave, waves: dict[SimpleWave, None]) -> None:
+    keeper.activations += gone.activations
+    for parent in gone.parents:
+        del parent.children[gone]
+        if parent is not keeper:
+            parent.children[keeper] = keeper.parents[parent] = None
+    for child in gone.children:
+        del child.parents[gone]
+        if child is not keeper:
+            child.parents[keeper] = keeper.children[child] = None
+    del waves[gone]
+
+
+def _follow_fronts(volume: Volume) -> list[SimpleWave]:
+    """The paper's simple waves, noise included. An activation lasts until it has passed the wave on."""
+    if not len(volume.links):
+        return []
+    slice_s = max(volume.transit_s / SLICES_PER_TRANSIT, WIDENING_S / 2)
+    active, links = np.unique(volume.links, return_inverse=True)
+    earlier, later = links.reshape(-1, 2).T
+    first = np.floor(volume.times_s[active] / slice_s).astype(np.int64)
+    last = first.copy()
+    np.maximum.at(last, earlier, first[later])
+
+    # A cell is one activation in one slice.
+    lengths = last - first + 1
+    births = np.cumsum(lengths) - lengths
+    owners, ages = _spread(lengths)
+    link, step = _spread(np.minimum(last[earlier], last[later]) - first[later] + 1)
+    shift = births - first
+    at = first[later[link]] + step
+    fronts = label_components(len(owners), shift[earlier[link]] + at, shift[later[link]] + at)
+
+    lasting = np.flatnonzero(ages > 0)
+    count = int(fronts.max()) + 1
+    before, after = np.divmod(np.unique(fronts[lasting - 1] * count + fronts[lasting]), count)
+    plain = (np.bincount(before)[before] == 1) & (np.bincount(after)[after] == 1)
+    chains = label_components(count, before[plain], after[plain])
+
+    starts_s = np.full(chains.max() + 1, np.inf)
+    np.minimum.at(starts_s, chains[fronts], (first[owners] + ages + 1) * slice_s)
+    np.minimum.at(starts_s, chains[fronts[births]], volume.times_s[active])
+    waves = [SimpleWave([], start_s) for start_s in starts_s.tolist()]
+    for activation, chain in zip(active.tolist(), chains[fronts[births]].tolist(), strict=True):
+        waves[chain].activations.append(activation)
+    stopped = np.zeros(count, dtype=bool)
+    stopped[fronts[(births + lengths - 1)[volume.obstructed[active]]]] = True
+    for front, next_front in zip(before[~plain], after[~plain], strict=True):
+        parent, child = waves[chains[front]], waves[chains[next_front]]
+        parent.children[child] = child.parents[parent] = None
+        child.split_off |= bool(stopped[front])
+    return sorted(waves, key=lambda wave: wave.start_s)
+
+
+def _spread(lengths: Integers) -> tuple[Integers, Integers]:
+    """For runs of these lengths laid end to end: each element's run, and its place in it."""
+    runs = np.repeat(np.arange(len(lengths)), lengths)
+    return runs, np.arange(len(runs)) - (np.cumsum(lengths) - lengths)[runs]

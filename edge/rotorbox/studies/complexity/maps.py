@@ -1,0 +1,161 @@
+"""Cutting the waves into maps of one cycle, and giving each its Konings type."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.studies.complexity.waves import Waves
+
+KoningsType = Literal[1, 2, 3]
+TYPES: tuple[KoningsType, ...] = (1, 2, 3)
+NUMERALS = {1: "I", 2: "II", 3: "III"}
+
+FRAGMENTS = "fragments"
+
+LENGTH_TOLERANCE = 0.2
+CUTS_TRIED = 81
+ACTIVITY_CYCLES = 0.04
+"""Activity fades over this share of a cycle either side of each activation, so a cut falls mid-pause."""
+UNFRACTIONATED_SHARE = 0.9
+LONG_BLOCK_SHARE = 0.3
+"""Of the array's width. A shorter arc leaves a wave type I."""
+LEAST_ACTIVE_SHARE = 1 / 3
+"""A stretch in which fewer of the good electrodes fire is no map."""
+DISORDER = 0.55
+"""Where most activations agree with at most this share of their neighbours, block is everywhere."""
+LEAST_ORDERED_SHARE = 0.5
+"""Where fewer of the electrodes that fire belong to a wavelet, the activity is in fragments: type III."""
+
+
+@dataclass(frozen=True, eq=False)
+class ActivationMap:
+    start_s: float
+    end_s: float
+    type: KoningsType
+    reason: str
+    wavelets: int
+    connected_waves: int
+    simple_waves: int
+    merges: int
+    splits: int
+    breakthroughs: int
+    activations_s: Floats
+    """For each electrode of the layout; NaN where it has none."""
+    wavelet_of: Integers
+    """For each electrode, from 0 in order of size; -1 where it is in none."""
+
+    @property
+    def shown(self) -> Mask:
+        """The electrodes worth drawing: those in a wavelet, unless the map is all fragments."""
+        return np.isfinite(self.activations_s) if self.reason == FRAGMENTS else self.wavelet_of >= 0
+
+    def to_json(self) -> dict[str, object]:
+        counts = ("wavelets", "connected_waves", "simple_waves", "merges", "splits", "breakthroughs")
+        head = {"start_s": round(self.start_s, 4), "end_s": round(self.end_s, 4), "type": self.type}
+        return head | {"reason": self.reason} | {name: getattr(self, name) for name in counts}
+
+
+def next_cut(times_s: Floats, start_s: float, cycle_s: float) -> float:
+    """The end of the map that starts here: the quietest instant about one cycle later."""
+    shortest_s, longest_s = (1 - LENGTH_TOLERANCE) * cycle_s, (1 + LENGTH_TOLERANCE) * cycle_s
+    return quietest(times_s, start_s + shortest_s, start_s + longest_s, cycle_s)
+
+
+def quietest(times_s: Floats, earliest_s: float, latest_s: float, cycle_s: float) -> float:
+    instants_s = np.linspace(earliest_s, latest_s, CUTS_TRIED)
+    near_s = times_s[(times_s > earliest_s - cycle_s) & (times_s < latest_s + cycle_s)]
+    activity = np.exp(-np.abs(near_s - instants_s[:, None]) / (ACTIVITY_CYCLES * cycle_s)).sum(axis=1)
+    return float(instants_s[activity.argmin()])
+
+
+def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None:
+    """None where too little fired to make a map."""
+    volume = waves.volume
+    during = (volume.times_s >= start_s) & (volume.times_s < end_s)
+    disordered = bool(during.any() and np.median(volume.agreement[during]) <= DISORDER)
+    members = np.flatnonzero(during if disordered else (waves.filed_s >= start_s) & (waves.filed_s < end_s))
+    fired = len(np.unique(volume.electrodes[members]))
+    if fired < LEAST_ACTIVE_SHARE * volume.lattice.good.sum():
+        return None
+    wavelets = _wavelets(waves, members)
+    activations_s = np.full(len(volume.lattice.good), np.nan)
+    activations_s[volume.electrodes[members]] = volume.times_s[members]
+    wavelet_of = np.full(len(activations_s), -1)
+    counted = np.zeros(len(volume.times_s), dtype=bool)
+    for number, wavelet in reversed(list(enumerate(wavelets))):
+        activations_s[volume.electrodes[wavelet]] = volume.times_s[wavelet]
+        wavelet_of[volume.electrodes[wavelet]] = number
+        counted[wavelet] = True
+
+    simple = [waves.simple_waves[index] for index in np.unique(waves.simple[counted])]
+    begun = [wave for wave in simple if counted[min(wave.activations)]]
+    origins = [min(wave.activations) for wave in begun if not wave.parents]
+    in_fragments = disordered or bool((wavelet_of >= 0).sum() < LEAST_ORDERED_SHARE * fired)
+    kind, reason = _decide(waves, counted, len(wavelets), in_fragments)
+    return ActivationMap(
+        start_s=start_s,
+        end_s=end_s,
+        type=kind,
+        reason=reason,
+        wavelets=len(wavelets),
+        connected_waves=len(np.unique(waves.connected[counted])),
+        simple_waves=len(simple),
+        merges=sum(wave.merged for wave in begun),
+        splits=sum(wave.splits for wave in simple if counted[max(wave.activations)]),
+        breakthroughs=int((~volume.lattice.edge[volume.electrodes[origins]]).sum()),
+        activations_s=activations_s,
+        wavelet_of=wavelet_of,
+    )
+
+
+def _wavelets(waves: Waves, members: Integers) -> list[Integers]:
+    """The activations of each, largest first. The next beat over the same ground is not another wavelet."""
+    labels = waves.wavelet[members]
+    groups = [members[labels == label] for label in np.unique(labels[labels >= 0])]
+    covered = np.zeros(len(waves.volume.lattice.good), dtype=bool)
+    wavelets = []
+    for group in sorted(groups, key=len, reverse=True):
+        electrodes = np.unique(waves.volume.electrodes[group])
+        if (~covered[electrodes]).sum() >= max(waves.least_size, len(electrodes) / 2):
+            covered[electrodes] = True
+            wavelets.append(group)
+    return wavelets
+
+
+def _decide(waves: Waves, counted: Mask, wavelets: int, in_fragments: bool) -> tuple[KoningsType, str]:
+    if wavelets >= 3:
+        return 3, "three or more wavelets"
+    if in_fragments:
+        return 3, FRAGMENTS
+    long_block = max(2, LONG_BLOCK_SHARE * np.sqrt(waves.volume.lattice.good.sum()))
+    blocks = waves.volume.blocks[counted[waves.volume.blocks].any(axis=1)]
+    if wavelets == 2:
+        within = blocks[np.diff(waves.wavelet[blocks]).ravel() == 0]
+        if _block_length(waves, within) >= long_block:
+            return 3, "two wavelets, one of them with block"
+        return 2, "two wavelets"
+    if waves.reentrant[counted].any():
+        return 2, "one re-entrant wave"
+    if _block_length(waves, blocks) >= long_block:
+        return 2, "one wave with block"
+    if np.bincount(waves.simple[counted]).max() < UNFRACTIONATED_SHARE * counted.sum():
+        return 2, "one fractionated wave"
+    return 1, "one broad wave"
+
+
+def _block_length(waves: Waves, blocks: Integers) -> int:
+    """In electrodes: how many pairs can be matched up across the block. One stray electrode gives none."""
+    volume, size = waves.volume, len(waves.volume.lattice.good)
+    substantial = (waves.connected >= 0) & (
+        np.bincount(waves.connected + 1)[waves.connected + 1] >= waves.least_size
+    )
+    first, second = volume.electrodes[blocks[substantial[blocks].all(axis=1)]].T
+    across = np.zeros((size, size), dtype=bool)
+    across[first, second] = across[second, first] = True
+    on_a_line = across.sum(axis=1) >= 2
+    matches = maximum_bipartite_matching(csr_array(across & on_a_line & on_a_line[:, None]))
+    return int((matches >= 0).sum()) // 2

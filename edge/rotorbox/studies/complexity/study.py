@@ -1,0 +1,105 @@
+"""The maps of a whole recording, from the same pipeline that the box runs."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from rotorbox.arrays import Floats
+from rotorbox.detect.analysis import analyze
+from rotorbox.detect.results import Activations, State, Step
+from rotorbox.detect.wiring import wire
+from rotorbox.errors import InputError
+from rotorbox.formats.recording import Recording
+from rotorbox.geometry.layout import Layout
+from rotorbox.settings import Settings
+from rotorbox.studies.complexity.classifier import Classifier
+from rotorbox.studies.complexity.maps import TYPES, ActivationMap
+from rotorbox.studies.complexity.rate import blanking_for
+
+INTERRUPTIONS = (State.GAP, State.SWAMPED)
+LEAST_MAPPED_SHARE = 0.5
+
+
+class StepClassifier(Classifier):
+    """Fed by the pipeline's steps. No map spans a gap or a shock."""
+
+    def __init__(self, layout: Layout, electrodes: Sequence[int], channels: int) -> None:
+        """`electrodes` places the layout's electrodes among a step's `channels`."""
+        super().__init__(layout)
+        self._electrodes = np.array(electrodes)
+        self._place = np.full(channels, -1)
+        self._place[self._electrodes] = np.arange(len(electrodes))
+
+    def add(self, step: Step) -> list[ActivationMap]:
+        if step.state in INTERRUPTIONS:
+            return self.finish()
+        places = self._place[step.activations.channels]
+        own = Activations(places[places >= 0], step.activations.times_s[places >= 0])
+        return self.push(step.time_s, own, step.good[self._electrodes])
+
+
+@dataclass(frozen=True)
+class Complexity:
+    name: str
+    duration_s: float
+    layout: Layout
+    settings: Settings
+    maps: list[ActivationMap]
+    poor_electrodes: list[str]
+    """Those left out for most of the record."""
+    warnings: list[str]
+
+    @property
+    def shares(self) -> Floats:
+        """Of types I, II and III; NaN without a map."""
+        counts = Counter(found.type for found in self.maps)
+        return np.array([counts[kind] / (len(self.maps) or np.nan) for kind in TYPES])
+
+    @property
+    def cycle_s(self) -> float | None:
+        return float(np.mean([found.end_s - found.start_s for found in self.maps])) if self.maps else None
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "name": self.name,
+            "duration_s": self.duration_s,
+            "cycle_s": self.cycle_s and round(self.cycle_s, 4),
+            "shares": dict(zip(map(str, TYPES), self.shares.round(4).tolist(), strict=True)),
+            "maps": [found.to_json() for found in self.maps],
+            "poor_electrodes": self.poor_electrodes,
+            "warnings": self.warnings,
+        }
+
+
+def study_complexity(
+    recording: Recording, layout: Layout, settings: Settings, on_step: Callable[[], None] = lambda: None
+) -> Complexity:
+    try:
+        wiring = wire(recording.channels, layout, settings.ecg)
+        blanking_ms = blanking_for(recording, wiring, settings)
+    except InputError as error:
+        raise InputError(f"{recording.name}: {error}") from error
+    settings = msgspec.structs.replace(settings, blanking_ms=blanking_ms)
+    matched = wiring.layout or layout
+    classifier = StepClassifier(matched, wiring.electrodes, len(wiring.electrograms))
+    maps: list[ActivationMap] = []
+    good_balance = np.zeros(len(matched))
+
+    def take(step: Step) -> None:
+        maps.extend(classifier.add(step))
+        good_balance[:] += np.where(classifier.good & step.good[wiring.electrodes], 1, -1)
+        on_step()
+
+    warnings = analyze(recording, layout, settings, take).warnings
+    maps += classifier.finish()
+    poor = [name for name, balance in zip(matched.names, good_balance, strict=True) if balance < 0]
+    mapped_s = sum(found.end_s - found.start_s for found in maps)
+    if mapped_s < LEAST_MAPPED_SHARE * recording.duration_s:
+        warnings.append(
+            f"maps cover only {mapped_s:.1f} of {recording.duration_s:.1f} s: elsewhere there were "
+            f"too few activations or good electrodes ({len(poor)} of {len(matched)} are poor)"
+        )
+    return Complexity(recording.name, recording.duration_s, matched, settings, maps, poor, warnings)
