@@ -1,0 +1,122 @@
+"""The LAVA mode: abnormal ventricular potentials under the catheter drive the alarm units."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rotorbox.arrays import Counts, Mask
+from rotorbox.box.modes import Context, Mode, Page, Reading
+from rotorbox.detect.results import Step
+from rotorbox.detect.wiring import wire
+from rotorbox.dsp.history import History
+from rotorbox.errors import InputError
+from rotorbox.geometry.layout import Layout
+from rotorbox.studies.lava.live import Marks, judge_beat
+from rotorbox.studies.lava.point import MIN_RATE_HZ
+from rotorbox.studies.lava.rhythm import find_rhythm
+
+WINDOW_S = 3.2
+"""Two whole beats at 45 a minute, and three at 65."""
+STEPS_A_BEAT = 12
+"""A beat's electrodes are spread over this many steps, so that no block is held up."""
+STALE_S = 3.0
+LEAST_JUDGED_SHARE = 0.5
+NAMES_WIDTH = 21
+TITLE = "LAVA"
+
+
+def _cannot_tell(reason: str) -> Reading:
+    return Reading(
+        {TITLE: f"cannot tell: {reason.lower()}"}, Page("?", TITLE, reason), alarm=False, can_tell=False
+    )
+
+
+WAITING, NO_BEATS = _cannot_tell("Waiting for beats"), _cannot_tell("No steady ECG")
+LOST, FEW_ELECTRODES = _cannot_tell("Samples lost"), _cannot_tell("Too few electrodes")
+
+
+class LavaMode:
+    """The quality forest is not heeded: it knows atrial signals, and takes a quiet scar for poor contact."""
+
+    def __init__(self, context: Context, layout: Layout, columns: list[int]) -> None:
+        """`columns` are those of the layout's electrodes, and lastly the ECG's."""
+        self._context, self._layout, self._columns = context, layout, columns
+        self._window = round(WINDOW_S * context.rate_hz)
+        self._signals_mv = History(self._window, (len(columns),), np.float32)
+        self._work: Iterator[Marks | None] = iter(())
+        self._busy = self._beat_waits = False
+        self._reading, self._read_s = WAITING, WINDOW_S
+        self._whole_from = 0
+
+    def update(self, counts: Counts, valid: Mask, steps: Sequence[Step]) -> Reading:
+        usable = valid[:, self._columns]
+        values_mv = np.where(usable, counts[:, self._columns] * self._context.mv_per_count, np.nan)
+        for start in range(0, len(counts), self._window):
+            self._signals_mv.append(values_mv[start : start + self._window].astype(np.float32))
+        if len(counts) and not usable.any(axis=1).all():
+            self._whole_from, self._busy = self._signals_mv.end, False
+            self._reading, self._read_s = LOST, self._signals_mv.end / self._context.rate_hz + WINDOW_S
+        for step in steps:
+            self._beat_waits |= bool(step.beats_s)
+            self._advance(step.time_s)
+        return self._reading
+
+    def _advance(self, now_s: float) -> None:
+        if self._beat_waits and not self._busy and self._signals_mv.end - self._whole_from >= self._window:
+            self._beat_waits = False
+            self._begin(now_s)
+        for _ in range(math.ceil((len(self._layout) + 1) / STEPS_A_BEAT)):
+            if self._busy and (marks := next(self._work)) is not None:
+                self._reading, self._read_s, self._busy = self._describe(marks), now_s, False
+        if now_s - self._read_s > STALE_S:
+            self._reading = NO_BEATS
+
+    def _begin(self, now_s: float) -> None:
+        context, signals_mv = (
+            self._context,
+            self._signals_mv.latest(self._window).T.astype(np.float64, order="C"),
+        )
+        rhythm = find_rhythm(signals_mv[-1], context.rate_hz)
+        if rhythm is None or len(rhythm.onsets_s) < 2:
+            self._reading, self._read_s = NO_BEATS, now_s
+            return
+        # NaN, from a lead that was off, fails this as a flat channel does.
+        usable = np.flatnonzero(np.ptp(signals_mv[:-1], axis=1) > 0).tolist()
+        self._busy, bipolar = True, context.settings.bipolar
+        self._work = judge_beat(
+            signals_mv[:-1],
+            signals_mv[-1],
+            context.rate_hz,
+            rhythm,
+            self._layout,
+            usable,
+            bipolar,
+            context.lava,
+        )
+
+    def _describe(self, marks: Marks) -> Reading:
+        marked = marks.marked
+        if not marked and len(marks.verdicts) < LEAST_JUDGED_SHARE * len(self._layout):
+            return FEW_ELECTRODES
+        readouts = {TITLE: f"{len(marked)} of {len(marks.verdicts)} electrodes"}
+        for label in ("seed", "neighbour"):
+            if names := [name for name in marked if marks.verdicts[name].label == label]:
+                readouts[f"LAVA {label}s"] = ", ".join(names)
+        detail = " ".join(marked) or f"None on {len(marks.verdicts)} electrodes"
+        if len(detail) > NAMES_WIDTH:
+            detail = detail[: NAMES_WIDTH - 3].rsplit(" ", 1)[0] + "..."
+        return Reading(readouts, Page(str(len(marked)), TITLE, detail), alarm=bool(marked))
+
+
+def create(context: Context) -> Mode:
+    if context.layout is None:
+        raise InputError("the LAVA mode needs a catheter")
+    if context.rate_hz < MIN_RATE_HZ:
+        raise InputError(f"the LAVA mode needs {MIN_RATE_HZ} samples a second or more")
+    wiring = wire(context.channels, context.layout, context.settings.ecg)
+    if wiring.ecg is None:
+        raise InputError("the LAVA mode needs an ECG lead")
+    return LavaMode(
+        context, context.layout, [*(wiring.electrograms[place] for place in wiring.electrodes), wiring.ecg]
+    )

@@ -1,0 +1,1 @@
+"""Local abnormal ventricular activation, LAVA (Ravuna et al.)."""

@@ -1,0 +1,166 @@
+"""All that one point's own signals can say. The rules that compare points come afterwards."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rotorbox.arrays import Floats, Mask
+from rotorbox.studies.lava.candidates import Activity, Candidates, find_activity
+from rotorbox.studies.lava.filters import Scales, bridge, remove_hum, widen
+from rotorbox.studies.lava.rhythm import BEFORE_ONSET_S, Rhythm
+from rotorbox.studies.lava.stimuli import common_spikes
+
+MIN_RATE_HZ = 500
+TOLERANCE_CYCLES = 0.01
+"""For each beat that lies between two activations."""
+LEAST_TOLERANCE_S = 0.003
+BEATS_COMPARED = 4
+LIKE_HEIGHT = 2.5
+"""An activation's repeat is within this factor of its size."""
+WINDOW_OVERLAP = 0.5
+QRS_MARGIN_S = 0.01
+BLANK_BEFORE_S, BLANK_AFTER_S = 0.008, 0.012
+VOLTAGE_SCALE_S = 0.04
+DOWNSTROKE_SCALE_S = 0.005
+"""Slopes under the QRS are taken this broadly, so that the bulk of the muscle outweighs a sharp strand."""
+SEPARATE_S, SEPARATE_SHARE = 0.018, 0.7
+"""A bipolar deflection this much earlier than a candidate, and this large beside it, is a separate one."""
+
+
+class Traces(NamedTuple):
+    """In mV, NaN where missing. `poles` holds the distal and proximal unipolar signals, if any."""
+
+    rate_hz: float
+    ecg: Floats
+    bipolar: Floats
+    poles: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The annotated beat. Times are from its QRS onset, and the masks follow `candidates`."""
+
+    onset_s: float
+    """From the first sample."""
+    qrs_s: float
+    centre_s: float
+    end_s: float
+    cycle_s: float
+    beats: int
+    bipolar_mv: float
+    downstroke_s: float
+    downstroke_mv_per_s: float
+    """The steepest unipolar fall under the QRS."""
+    candidates: Candidates
+    repeats: Mask
+    """Consistent in time."""
+    follows_another: Mask
+    fractionation_s: Floats
+    """The windows that recur in other beats."""
+
+    @property
+    def under_qrs(self) -> Mask:
+        times_s = self.candidates.times_s
+        return (times_s >= -QRS_MARGIN_S) & (times_s <= self.qrs_s + QRS_MARGIN_S)
+
+    @property
+    def tolerance_s(self) -> float:
+        return max(TOLERANCE_CYCLES * self.cycle_s, LEAST_TOLERANCE_S)
+
+
+def examine(traces: Traces, rhythm: Rhythm) -> Point | None:
+    """None if the bipolar signal is flat or missing in the annotated beat."""
+    rate_hz, onset_s = traces.rate_hz, rhythm.onset_s
+    end_s = float(rhythm.ends_s[rhythm.chosen])
+    qrs, beat = _span(onset_s, onset_s + rhythm.qrs_s, rate_hz), _span(onset_s - QRS_MARGIN_S, end_s, rate_hz)
+    if not (_alive(traces.bipolar[beat]) and np.isfinite(traces.bipolar[qrs]).any()):
+        return None
+    signals, blanked = _cleaned(traces, rhythm, qrs)
+    activity = find_activity(signals, rate_hz, blanked)
+    slopes = signals.slope(DOWNSTROKE_SCALE_S)[:, qrs]
+    falls = -slopes[1:].min(axis=0) if len(slopes) > 1 else np.abs(slopes[0])
+
+    found = activity.candidates
+    inside = (found.times_s >= onset_s - BEFORE_ONSET_S) & (found.times_s < end_s) & (found.scores > 0)
+    own = found.take(inside)._replace(times_s=found.times_s[inside] - onset_s)
+    others_s, apart = _other_beats(rhythm)
+    return Point(
+        onset_s=onset_s,
+        qrs_s=rhythm.qrs_s,
+        centre_s=rhythm.centre_s,
+        end_s=end_s - onset_s,
+        cycle_s=rhythm.cycle_s,
+        beats=len(rhythm.onsets_s),
+        bipolar_mv=float(np.ptp(signals.row(0).detail(VOLTAGE_SCALE_S)[beat])),
+        downstroke_s=(qrs.start + int(falls.argmax())) / rate_hz - onset_s,
+        downstroke_mv_per_s=float(falls.max()),
+        candidates=own,
+        repeats=_repeats(own, found, others_s, apart * rhythm.cycle_s, len(blanked) / rate_hz),
+        follows_another=_follows_another(activity, own.times_s + onset_s, qrs.start, rate_hz),
+        fractionation_s=_recurring(activity.fractionation_s, onset_s, end_s, others_s),
+    )
+
+
+def _span(start_s: float, end_s: float, rate_hz: float) -> slice:
+    return slice(max(round(start_s * rate_hz), 0), round(end_s * rate_hz) + 1)
+
+
+def _alive(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) > len(values) / 2 and bool((known != known[0]).any())
+
+
+def _cleaned(traces: Traces, rhythm: Rhythm, qrs: slice) -> tuple[Scales, Mask]:
+    """The signals without hum, stimuli and gaps, and the samples too near the last two to be searched."""
+    rate_hz = traces.rate_hz
+    missing = ~np.isfinite(traces.bipolar)
+    poles = [pole for pole in traces.poles if _alive(pole)]
+    values = np.array([bridge(row, ~np.isfinite(row)) for row in (traces.bipolar, *poles)])
+    spikes = common_spikes(values[0], values[1:], rate_hz)
+    # Under the QRS, so sharp a fall at both poles is healthy muscle right beneath them.
+    spikes[qrs.start + round(QRS_MARGIN_S * rate_hz) : qrs.stop] = False
+    spikes |= rhythm.spikes
+    missing[[0, -1]] = True
+    blanked = widen(spikes | missing, round(BLANK_BEFORE_S * rate_hz), round(BLANK_AFTER_S * rate_hz))
+    return Scales(remove_hum(bridge(values, spikes), rate_hz), rate_hz), blanked
+
+
+def _other_beats(rhythm: Rhythm) -> tuple[Floats, Floats]:
+    """The onsets of the nearest like beats, and how many beats away each is."""
+    apart = np.abs(rhythm.numbers - rhythm.numbers[rhythm.chosen])
+    nearest = np.argsort(apart, kind="stable")[1 : BEATS_COMPARED + 1]
+    return rhythm.onsets_s[nearest], apart[nearest].astype(np.float64)
+
+
+def _repeats(
+    own: Candidates, found: Candidates, others_s: Floats, apart_s: Floats, duration_s: float
+) -> Mask:
+    """The patent asks for one repeat. Among four other beats one is too easily chance, so it takes two."""
+    expected_s = own.times_s[:, None] + others_s
+    tolerance_s = np.maximum(TOLERANCE_CYCLES * apart_s, LEAST_TOLERANCE_S)
+    ratio = found.sharpness_mv / own.sharpness_mv[:, None]
+    alike = (ratio < LIKE_HEIGHT) & (ratio > 1 / LIKE_HEIGHT) & (found.scores > 0)
+    timely = np.abs(found.times_s - expected_s[..., None]) <= tolerance_s[:, None] + 1e-9
+    seen = (timely & alike[:, None]).any(axis=2).sum(axis=1)
+    visible = ((expected_s > 0) & (expected_s < duration_s)).sum(axis=1)
+    return np.asarray(seen >= np.where(visible >= BEATS_COMPARED, 2, 1))
+
+
+def _follows_another(activity: Activity, times_s: Floats, onset: int, rate_hz: float) -> Mask:
+    at = np.rint(times_s * rate_hz).astype(np.int64)
+    earlier = at - onset - round(SEPARATE_S * rate_hz)
+    tallest_mv = np.maximum.accumulate(activity.blunt_mv[onset:]).take(earlier, mode="clip")
+    least_mv = np.maximum(SEPARATE_SHARE * activity.blunt_mv[at], 4 * activity.noise_mv)
+    return np.asarray((earlier >= 0) & (tallest_mv > least_mv))
+
+
+def _recurring(windows_s: Floats, onset_s: float, end_s: float, others_s: Floats) -> Floats:
+    """The annotated beat's windows, less any that no other beat has: those are bursts of noise."""
+    middles_s = windows_s.mean(axis=1)
+    own_s = windows_s[(middles_s >= onset_s - BEFORE_ONSET_S) & (middles_s < end_s)] - onset_s
+    if not len(others_s) or not len(own_s):
+        return np.asarray(own_s)
+    theirs_s = (windows_s - others_s[:, None, None]).reshape(-1, 2)
+    shared_s = np.minimum(own_s[:, 1:], theirs_s[:, 1]) - np.maximum(own_s[:, :1], theirs_s[:, 0])
+    return np.asarray(own_s[(shared_s >= WINDOW_OVERLAP * np.diff(own_s)).any(axis=1)])

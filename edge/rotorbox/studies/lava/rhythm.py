@@ -1,0 +1,112 @@
+"""The beats of a few seconds of ECG, and the limits of their QRS.
+
+The box's causal beat detector would take longer over a map than all the rest of this study. Here every beat
+is in view at once, so they can be aligned to the sample and odd ones left out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.dsp.delineation import qrs_limits
+from rotorbox.dsp.rates import DETECTION_RATE_HZ
+from rotorbox.studies.lava.filters import Scales, bridge, local_peaks, quantile, remove_hum, windows
+from rotorbox.studies.lava.stimuli import ecg_spikes
+
+SLOPE_SCALE_S = 0.004
+ENERGY_SCALE_S = 0.025
+LEAST_SLOPE_MV_PER_S = 0.5
+PEAK_SHARE = 0.3
+"""Of the tallest. No amplitude is assumed; the patent's 4 mV is more than a surface QRS reaches."""
+BEAT_SHARE = 0.6
+"""A peak this tall beside the usual beat is a beat of some kind; a lower one may be a T wave."""
+LONE_CONTRAST = 5.0
+REFRACTORY_S = 0.15
+QRS_REACH_S = 0.13
+ALIGNMENT_S = 0.05
+LEAST_LIKENESS = 0.8
+ASSUMED_CYCLE_S = 0.8
+BEFORE_ONSET_S, AFTER_ONSET_S = 0.06, 0.5
+"""The part of a beat that is searched. It stops short of the next atrial beat."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """Times are from the first sample."""
+
+    onsets_s: Floats
+    """The QRS onsets of the beats that have the usual shape."""
+    numbers: Integers
+    """Their places among all beats."""
+    ends_s: Floats
+    """Where the search in each of them stops."""
+    chosen: int
+    """The one that is annotated: the last that is whole."""
+    qrs_s: float
+    centre_s: float
+    """From the onset to the QRS's centre of energy, which is steadier from point to point than the onset."""
+    cycle_s: float
+    spikes: Mask
+
+    @property
+    def onset_s(self) -> float:
+        return float(self.onsets_s[self.chosen])
+
+
+def find_rhythm(ecg: Floats, rate_hz: float) -> Rhythm | None:
+    """None if the lead shows no beat."""
+    if len(ecg) < 2 * QRS_REACH_S * rate_hz:
+        return None
+    ecg = bridge(ecg, ~np.isfinite(ecg))
+    spikes = ecg_spikes(ecg, rate_hz)
+    slope = Scales(remove_hum(bridge(ecg, spikes), rate_hz), rate_hz).slope(SLOPE_SCALE_S)
+    power = slope * slope
+    energy = np.sqrt(np.maximum(power[0] + Scales(power, rate_hz).smooth(ENERGY_SCALE_S), 0))
+    reach = round(QRS_REACH_S * rate_hz)
+    peaks = local_peaks(
+        energy, max(PEAK_SHARE * energy.max(), LEAST_SLOPE_MV_PER_S), round(REFRACTORY_S * rate_hz)
+    )
+    if not len(peaks):
+        return None
+    alike, shifts = _usual_beats(slope, peaks, energy[peaks], rate_hz)
+    height = energy[peaks[alike]].min()
+    if alike.sum() == 1 and height < LONE_CONTRAST * quantile(energy, 0.25):
+        return None
+    beats = alike | (energy[peaks] > BEAT_SHARE * height)
+    centres, numbers = (peaks + shifts * alike)[beats], np.flatnonzero(alike[beats])
+    onset_s, qrs_s, centre_s = _limits(windows(slope, centres[numbers], reach).mean(axis=0), rate_hz)
+    onsets_s = (centres - reach) / rate_hz + onset_s
+    cycle_s = float(quantile(np.diff(onsets_s), 0.5)) if len(centres) > 1 else ASSUMED_CYCLE_S
+    following_s = np.append(onsets_s[1:], onsets_s[-1] + cycle_s)
+    ends_s = np.minimum(onsets_s + AFTER_ONSET_S, following_s - BEFORE_ONSET_S)[numbers]
+    lacking_s = np.maximum(ends_s - len(ecg) / rate_hz, 0) + np.maximum(-onsets_s[numbers], 0)
+    chosen = len(numbers) - 1 - int(lacking_s[::-1].argmin())
+    return Rhythm(onsets_s[numbers], numbers, ends_s, chosen, qrs_s, centre_s, cycle_s, spikes)
+
+
+def _usual_beats(slope: Floats, peaks: Integers, heights: Floats, rate_hz: float) -> tuple[Mask, Integers]:
+    """Which peaks have the commonest tall shape, and the shifts that align them with it."""
+    reach, play = round(0.75 * QRS_REACH_S * rate_hz), round(ALIGNMENT_S * rate_hz)
+    shapes, wide = windows(slope, peaks, reach), windows(slope, peaks, reach + play)
+    sizes = np.linalg.norm(shapes, axis=1)
+    best = np.zeros(len(peaks), dtype=bool), np.zeros(len(peaks), dtype=np.int64)
+    # The second last is tried first: it is whole, and as a rule it is of the usual kind.
+    untried = list(np.roll(np.arange(len(peaks)), 1))
+    while heights[untried].sum() > heights[best[0]].sum():
+        model = untried[-1]
+        fits = np.array([np.correlate(row, shapes[model], "valid") for row in wide])
+        alike = fits.max(axis=1) > LEAST_LIKENESS * np.maximum(sizes, sizes[model] * 0.7) * sizes[model]
+        if heights[alike].sum() > heights[best[0]].sum():
+            best = alike, fits.argmax(axis=1) - play
+        untried = [index for index in untried[:-1] if not alike[index]]
+    return best
+
+
+def _limits(slope: Floats, rate_hz: float) -> tuple[float, float, float]:
+    """Of the mean beat: the onset from its first sample, and the end and the centre from the onset."""
+    times_s = np.arange(0, len(slope) / rate_hz, 1 / DETECTION_RATE_HZ)
+    slope = np.interp(times_s, np.arange(len(slope)) / rate_hz, slope)
+    onset, end = qrs_limits(np.cumsum(slope), len(slope) // 2)
+    power = slope[onset : end + 1] ** 2 + 1e-12
+    return times_s[onset], times_s[end - onset], float(power @ times_s[: len(power)] / power.sum())

@@ -1,0 +1,203 @@
+"""Seeds, found for specificity, and their growth to neighbours, for sensitivity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+import numpy as np
+
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.studies.lava.distances import Distances
+from rotorbox.studies.lava.point import Point
+from rotorbox.studies.lava.settings import LavaSettings
+
+LEAST_SCORE = 65.0
+LEAST_HEIGHT_MV = 0.03
+VELOCITY_MM_PER_S = 500.0
+POSITION_RADIUS_MM = 12.0
+FAR_FIELD_RADIUS_MM = 15.0
+FAR_FIELD_SHARE = 0.1
+LEAST_FAR_FIELD_MM = 5.0
+"""A point that is the steepest of its own surroundings would otherwise be allowed no time at all."""
+
+Label = Literal["seed", "neighbour", "normal"]
+
+
+class Rule(StrEnum):
+    OUTSIDE_QRS = "outside_qrs"
+    FRACTIONATED = "fractionated"
+    UNDER_QRS = "under_qrs"
+    GROWTH = "growth"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    why: str
+    rule: Rule | None = None
+    candidate: int | None = None
+    """An index into the point's candidates: the abnormal one."""
+    seed: int | None = None
+    """The point that a neighbour grew from."""
+
+    @property
+    def label(self) -> Label:
+        return "normal" if self.rule is None else "neighbour" if self.rule is Rule.GROWTH else "seed"
+
+
+def judge(
+    points: Sequence[Point], positions_mm: Floats, names: Sequence[str], settings: LavaSettings
+) -> list[Verdict]:
+    if not points:
+        return []
+    survey = _Survey(points, positions_mm, settings)
+    verdicts = [survey.seed_verdict(index) for index in range(len(points))]
+    for index, (seed, candidate, distance_mm) in survey.grow(verdicts).items():
+        why = f"{_describe(points[index], candidate)}, in step with {names[seed]}, {distance_mm:.1f} mm away"
+        verdicts[index] = Verdict(why, Rule.GROWTH, candidate, seed)
+    return verdicts
+
+
+class _Survey:
+    """Points are compared in time from the centres of their QRS complexes."""
+
+    def __init__(self, points: Sequence[Point], positions_mm: Floats, settings: LavaSettings) -> None:
+        self._points, self._settings, self._distances = points, settings, Distances(positions_mm)
+        self._barred = [_barred(*pair, settings) for pair in zip(points, positions_mm, strict=True)]
+        self._tolerances_s = np.array([point.tolerance_s for point in points])
+        self._downstrokes_s = np.array([point.downstroke_s - point.centre_s for point in points])
+        self._steepness = np.array([point.downstroke_mv_per_s for point in points])
+        self._local = [self._local_candidates(index) for index in range(len(points))]
+        # Points x their local candidates, padded with NaN, which is in step with nothing.
+        self._times_s = np.full((len(points), max(1, *map(len, self._local))), np.nan)
+        for row, point, local in zip(self._times_s, points, self._local, strict=True):
+            row[: len(local)] = point.candidates.times_s[local] - point.centre_s
+
+    def seed_verdict(self, index: int) -> Verdict:
+        """The latest activation that any of the three rules accepts."""
+        if barred := self._barred[index]:
+            return Verdict(barred)
+        point = self._points[index]
+        seeds = [*_fractionated(point), *_outside_qrs(point), *self._under_qrs(index)]
+        return max(seeds, key=lambda seed: seed.candidate or 0) if seeds else Verdict(self._why_not(index))
+
+    def grow(self, verdicts: Sequence[Verdict]) -> dict[int, tuple[int, int, float]]:
+        """For each neighbour: its seed, its latest candidate in step with one, and their distance."""
+        reach = (
+            self._distances.along_surface
+            if self._settings.distance == "surface"
+            else self._distances.straight
+        )
+        free = np.array([verdict.rule is None for verdict in verdicts]) & np.isfinite(self._times_s[:, 0])
+        columns, seeds, gaps_mm = np.full(len(free), -1), np.full(len(free), -1), np.full(len(free), np.inf)
+        for seed, (verdict, point) in enumerate(zip(verdicts, self._points, strict=True)):
+            if verdict.candidate is None:
+                continue
+            near, distances_mm = reach(seed, self._settings.radius_mm)
+            near, distances_mm = near[free[near]], distances_mm[free[near]]
+            in_step = self._in_step(
+                near, distances_mm, point.candidates.times_s[verdict.candidate] - point.centre_s
+            )
+            latest = np.where(in_step, np.arange(in_step.shape[1]), -1).max(axis=1)
+            better = (latest > columns[near]) | ((latest == columns[near]) & (distances_mm < gaps_mm[near]))
+            chosen = near[better]
+            columns[chosen], seeds[chosen], gaps_mm[chosen] = latest[better], seed, distances_mm[better]
+        return {
+            int(index): (int(seeds[index]), int(self._local[index][columns[index]]), float(gaps_mm[index]))
+            for index in np.flatnonzero(columns >= 0)
+        }
+
+    def _local_candidates(self, index: int) -> Integers:
+        """Those that are strong, and not the far field."""
+        point = self._points[index]
+        strong = _strong(point) & (self._barred[index] is None)
+        doubtful = strong & point.under_qrs & ~point.follows_another
+        if doubtful.any():
+            near, distances_mm = self._distances.straight(index, FAR_FIELD_RADIUS_MM)
+            count = int(np.ceil(FAR_FIELD_SHARE * len(near)))
+            steepest = np.argpartition(self._steepness[near], -count)[-count:]
+            far_field_s = np.median(self._downstrokes_s[near[steepest]]) + point.centre_s
+            travel_s = max(float(np.median(distances_mm[steepest])), LEAST_FAR_FIELD_MM) / VELOCITY_MM_PER_S
+            strong &= ~doubtful | (
+                np.abs(point.candidates.times_s - far_field_s) > travel_s + point.tolerance_s
+            )
+        return np.flatnonzero(strong)
+
+    def _in_step(self, near: Integers, distances_mm: Floats, time_s: float) -> Mask:
+        """Consistency in position, for each local candidate of each of the points."""
+        allowed_s = distances_mm / VELOCITY_MM_PER_S + self._tolerances_s[near]
+        return np.asarray(np.abs(self._times_s[near] - time_s) <= allowed_s[:, None])
+
+    def _under_qrs(self, index: int) -> list[Verdict]:
+        point, seeds = self._points[index], []
+        for candidate in self._local[index].tolist():
+            time_s = point.candidates.times_s[candidate]
+            fractionated = (
+                (point.fractionation_s[:, 0] <= time_s) & (time_s <= point.fractionation_s[:, 1])
+            ).any()
+            if point.under_qrs[candidate] and point.repeats[candidate] and not fractionated:
+                near, distances_mm = self._distances.straight(index, POSITION_RADIUS_MM)
+                if self._in_step(near, distances_mm, time_s - point.centre_s)[near != index].any():
+                    why = f"{_describe(point, candidate)}, apart from the far field, repeated and seen nearby"
+                    seeds.append(Verdict(why, Rule.UNDER_QRS, candidate))
+        return seeds
+
+    def _why_not(self, index: int) -> str:
+        point, local = self._points[index], self._local[index]
+        if not len(local):
+            return (
+                "sharp only at the time of the far field" if _strong(point).any() else "no sharp deflection"
+            )
+        lacking = "seen at no point nearby" if point.repeats[local[-1]] else "not repeated in other beats"
+        return f"{_describe(point, int(local[-1]))}, but {lacking}"
+
+
+def _barred(point: Point, position_mm: Floats, settings: LavaSettings) -> str | None:
+    if any(np.linalg.norm(position_mm - region.centre_mm) <= region.radius_mm for region in settings.exclude):
+        return "in an excluded region"
+    if point.bipolar_mv > settings.max_bipolar_mv:
+        return f"bipolar voltage above {settings.max_bipolar_mv:g} mV"
+    if point.bipolar_mv < settings.min_bipolar_mv:
+        return f"bipolar voltage below {settings.min_bipolar_mv:g} mV"
+    return None
+
+
+def _strong(point: Point) -> Mask:
+    return (point.candidates.scores > LEAST_SCORE) & (point.candidates.heights_mv > LEAST_HEIGHT_MV)
+
+
+def _outside_qrs(point: Point) -> list[Verdict]:
+    chosen = np.flatnonzero(~point.under_qrs & point.repeats & (point.candidates.scores > LEAST_SCORE))
+    return [
+        Verdict(f"{_describe(point, last)}, repeated in other beats", Rule.OUTSIDE_QRS, last)
+        for last in chosen[-1:].tolist()
+    ]
+
+
+def _fractionated(point: Point) -> list[Verdict]:
+    found, seeds = point.candidates, []
+    for start_s, end_s in point.fractionation_s:
+        inside = np.flatnonzero((found.times_s >= start_s - 1e-9) & (found.times_s <= end_s + 1e-9))
+        if len(inside) < 2:
+            continue
+        scored = inside[found.scores[inside] > LEAST_SCORE]
+        candidate = int(scored[-1] if len(scored) else inside[found.slopes_mv_per_s[inside].argmax()])
+        why = (
+            f"{_describe(point, candidate)}, the {'last' if len(scored) else 'steepest'} "
+            f"in {1000 * (end_s - start_s):.0f} ms of fractionation with {len(inside)} deflections"
+        )
+        seeds.append(Verdict(why, Rule.FRACTIONATED, candidate))
+    return seeds
+
+
+def _describe(point: Point, candidate: int) -> str:
+    found = point.candidates
+    time_ms, qrs_ms = 1000 * found.times_s[candidate], 1000 * point.qrs_s
+    when = f"{time_ms:.0f} ms into the QRS"
+    if not 0 <= time_ms <= qrs_ms:
+        when = (
+            f"{-time_ms:.0f} ms before the QRS" if time_ms < 0 else f"{time_ms - qrs_ms:.0f} ms after the QRS"
+        )
+    return (
+        f"{1000 * found.heights_mv[candidate]:.0f} uV deflection {when} (score {found.scores[candidate]:.0f})"
+    )

@@ -1,0 +1,124 @@
+"""A whole map: every site examined, and then judged among its neighbours."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from rotorbox._version import __version__
+from rotorbox.formats.assembly import source_files
+from rotorbox.studies.lava.point import Point, examine
+from rotorbox.studies.lava.rhythm import find_rhythm
+from rotorbox.studies.lava.rules import Verdict, judge
+from rotorbox.studies.lava.settings import LavaSettings
+from rotorbox.studies.lava.sites import Site
+
+DIGITS = 4
+NO_BEAT, NO_SIGNAL = "the ECG shows no beat", "the bipolar signal is flat or missing"
+SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Finding:
+    site: Site
+    verdict: Verdict
+    point: Point | None = None
+    """None if the site could not be judged; `verdict.why` says why."""
+    start_s: float = 0.0
+    """Where in its record the point's traces begin."""
+
+    @property
+    def delay_s(self) -> float | None:
+        """From the QRS onset to the abnormal activation, or else to the main one."""
+        if self.point is None:
+            return None
+        found, candidate = self.point.candidates, self.verdict.candidate
+        if candidate is None and self.point.under_qrs.any():
+            candidate = int((found.sharpness_mv * self.point.under_qrs).argmax())
+        return self.point.downstroke_s if candidate is None else float(found.times_s[candidate])
+
+    def to_json(self) -> dict[str, object]:
+        point, verdict, delay_s = self.point, self.verdict, self.delay_s
+        measured: dict[str, object] = dict.fromkeys(("activation_s", "qrs_s", "bipolar_mv", "score"))
+        if point is not None and delay_s is not None:
+            onset_s = self.start_s + point.onset_s
+            measured["activation_s"] = round(onset_s + delay_s, DIGITS)
+            measured["qrs_s"] = [round(onset_s, DIGITS), round(onset_s + float(point.qrs_s), DIGITS)]
+            measured["bipolar_mv"] = round(point.bipolar_mv, DIGITS)
+            if verdict.candidate is not None:
+                measured["score"] = round(float(point.candidates.scores[verdict.candidate]), 1)
+        head = {"name": self.site.name, "label": verdict.label, "judged": point is not None}
+        return (
+            head | measured | {"rule": verdict.rule, "why": verdict.why, "position_mm": self.site.position_mm}
+        )
+
+
+@dataclass(frozen=True)
+class LavaMap:
+    name: str
+    settings: LavaSettings
+    findings: list[Finding]
+    warnings: list[str]
+    files: set[Path]
+    """All that was read."""
+
+    @property
+    def counts(self) -> dict[str, int]:
+        labels = Counter(found.verdict.label if found.point else "not_judged" for found in self.findings)
+        return {label: labels[label] for label in ("seed", "neighbour", "normal", "not_judged")}
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "version": __version__,
+            "counts": self.counts,
+            "points": [found.to_json() for found in self.findings],
+            "settings": msgspec.to_builtins(self.settings),
+            "warnings": self.warnings,
+        }
+
+
+def study_lava(
+    name: str, sites: Sequence[Site], settings: LavaSettings, on_site: Callable[[], None] = lambda: None
+) -> LavaMap:
+    findings, warnings, lacking_poles, files = list[Finding](), list[str](), list[str](), set[Path]()
+    for site in sites:
+        signals = site.open()
+        start_s, traces = signals.read()
+        rhythm = find_rhythm(traces.ecg, traces.rate_hz)
+        point = examine(traces, rhythm) if rhythm else None
+        findings.append(Finding(site, Verdict(NO_SIGNAL if rhythm else NO_BEAT), point, start_s))
+        warnings += signals.recording.warnings
+        files.update(source_files(signals.recording))
+        lacking_poles += [site.name] * (len(signals.poles) < 2)
+        on_site()
+
+    examined = {index: found.point for index, found in enumerate(findings) if found.point}
+    positions_mm = np.array([sites[index].position_mm for index in examined])
+    verdicts = judge(
+        list(examined.values()), positions_mm, [sites[index].name for index in examined], settings
+    )
+    for index, verdict in zip(examined, verdicts, strict=True):
+        findings[index] = Finding(sites[index], verdict, examined[index], findings[index].start_s)
+
+    troubles = {
+        **{
+            f"not judged, since {why}": [f.site.name for f in findings if f.verdict.why == why]
+            for why in (NO_BEAT, NO_SIGNAL)
+        },
+        "only one beat, so that no repeat could be seen": [
+            sites[i].name for i in examined if examined[i].beats < 2
+        ],
+        "no distal or no proximal channel": lacking_poles,
+    }
+    warnings = _few(list(dict.fromkeys(warnings)), "warnings about records")
+    warnings += [
+        f"{trouble}: {', '.join(_few(names, 'points'))}" for trouble, names in troubles.items() if names
+    ]
+    return LavaMap(name, settings, findings, warnings, files)
+
+
+def _few(items: list[str], kind: str) -> list[str]:
+    return items if len(items) <= SHOWN + 1 else [*items[:SHOWN], f"and {len(items) - SHOWN} more {kind}"]
