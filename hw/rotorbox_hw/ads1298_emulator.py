@@ -1,7 +1,7 @@
 """An ADS1298 chain that takes SPI bytes and gives SPI bytes, and objects when the datasheet is broken.
 
 It shares no constant with the driver, so that a misreading of the datasheet has to be made twice.
-Departures from the silicon: no sinc filter, and no noise on the electrode inputs, so that a replay is exact.
+Departures from the silicon: no sinc filter, and no noise added to a signal, so that a replay is exact.
 """
 
 import ctypes
@@ -62,10 +62,11 @@ class Bench(ctypes.Structure):
     )
 
 
-def _grounded(inputs: int) -> Signal:
+def _quiet(inputs: int) -> Signal:
     def blocks(position: int) -> Iterator[Volts]:
+        noise = np.random.default_rng(position)
         while True:
-            yield np.zeros((PACK_FRAMES, inputs))
+            yield noise.normal(0, NOISE_V, (PACK_FRAMES, inputs))
 
     return blocks
 
@@ -86,10 +87,11 @@ class EmulatedChain:
         if paced:
             self.bench.now_ns = time.monotonic_ns()
         self._noise = np.random.default_rng(0)
-        self._blocks = (signal or _grounded(8 * chips))(self.bench.position)
+        self._blocks = (signal or _quiet(8 * chips))(self.bench.position)
         self._volts: Volts = np.empty((0, 8 * chips))
         self._volts_start = self.bench.position
         self._edges = 0
+        self._continuous = self._converting = False
         self._held_since_ns: float | None = None
         self._reset()
         self._ready_ns = self._powered_ns = self.bench.now_ns + 2**18 * CLOCK_NS

@@ -54,6 +54,8 @@ class Box:
         arguments = (config.monitor, rig is not None)
         self.monitor = Worker("monitor", "rotorbox.box.monitoring", arguments, self._inbox, backlog=10)
         self.workers = (session.sampler, session.detector, session.recorder, self.display, self.monitor)
+        for worker in self.workers if plan.fast else ():
+            worker.hung_s = LOADING_S  # Nothing waits for an unpaced replay, and it may run under QEMU.
         self._units = AlarmUnits(config, lambda: open_pins(config.pins, rig))
         self._service = Service(plan.runtime_dir, plan.data_dir, emulated=rig is not None)
         self._watchdog = Watchdog()
@@ -61,6 +63,7 @@ class Box:
         self._wants_recording = config.recorder.enabled
         self._code, self._code_until_s = "", 0.0
         self._started_s = self._publish_s = time.monotonic()
+        self._published = "", 0
         for code, detail in plan.faults:
             session.fault(code, detail)
 
@@ -89,7 +92,7 @@ class Box:
         deadline_s = math.inf
         while not session.ended and time.monotonic() < deadline_s:
             self.turn()
-            if self.stopping or not session.recorder.ready:
+            if self.stopping or "recorder" in session.faults:
                 deadline_s = min(deadline_s, time.monotonic() + CLOSING_S)
 
     def turn(self) -> None:
@@ -103,14 +106,14 @@ class Box:
         faults, journal = session.faults.shown(now_s), session.journal
         idle = policy.ENDED if session.ending else policy.WARMING_UP if session.loaded else policy.STARTING
         step, reading = (journal.step, journal.reading) if journal else (None, modes.Reading())
-        before = self.verdict.headline
         self.verdict = policy.STOPPED if self.stopping else policy.judge(faults, step, reading, idle)
         press = self._units.update(self.verdict.signal, bool(faults), now_s)
         session.fault("pins", self._units.error)
         if press := press or ("long" if self._service.pressed() else None):
             self._press(press, now_s)
-        if now_s >= self._publish_s or self.verdict.headline != before:
-            self._publish_s = now_s + PUBLISH_S
+        news = self.verdict.headline, len(faults)
+        if now_s >= self._publish_s or news != self._published:
+            self._publish_s, self._published = now_s + PUBLISH_S, news
             self._publish(faults, now_s)
 
     def obey(self, command: Command) -> None:
@@ -164,7 +167,7 @@ class Box:
             stick_text=service.stick_text(),
             lost_samples=session.lost_samples,
             clock_ppm=None if math.isnan(ppm) else ppm,
-            catheter=session.layout and Path(session.layout.name).name,
+            catheter=Path(session.layout.name).name if session.layout else None,
             catheters=tuple(self._catheters),
             mode=session.mode,
             modes=modes.CHOICES,

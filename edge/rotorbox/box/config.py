@@ -13,6 +13,7 @@ from rotorbox.channels import name_key
 from rotorbox.errors import InputError
 from rotorbox.geometry.catheters import CATHETERS
 from rotorbox.settings import Settings, Table
+from rotorbox.studies.lava.settings import LavaSettings
 
 VERSION = 1
 INPUTS_PER_CHIP = 8
@@ -110,6 +111,7 @@ class Config(Table, frozen=True, kw_only=True):
     adc: AdcConfig = AdcConfig()
     inputs: InputsConfig = InputsConfig()
     detection: Settings = Settings()
+    lava: LavaSettings = LavaSettings()
     alarms: AlarmsConfig = AlarmsConfig()
     pins: PinsConfig = PinsConfig()
     display: DisplayConfig = DisplayConfig()

@@ -16,6 +16,7 @@ from rotorbox.box.workers import Link
 from rotorbox.detect.analysis import Collector
 from rotorbox.detect.pipeline import Pipeline
 from rotorbox.detect.results import Step
+from rotorbox.detect.wiring import wire
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.errors import RotorboxError
 from rotorbox.settings import Settings
@@ -23,6 +24,19 @@ from rotorbox.settings import Settings
 REHEARSAL_S = 5.0
 IDLE_S = 0.1
 POLL_S = 0.001
+FLAT_S, FLAT_MV = 0.5, 0.002
+
+
+class Flatness:
+    """A lead that falls off behind the amplifier goes flat or sits at a rail, before beats are missed."""
+
+    def __init__(self, rate_hz: float, mv_per_count: float) -> None:
+        self._length, self._limit = round(FLAT_S * rate_hz), FLAT_MV / mv_per_count
+        self._recent: Counts = np.empty(0, dtype=np.int32)
+
+    def push(self, counts: Counts) -> bool:
+        self._recent = recent = np.concatenate([self._recent, counts])[-self._length :]
+        return len(recent) == self._length and bool(recent.max() - recent.min() < self._limit)
 
 
 class LiveAnalysis:
@@ -36,10 +50,19 @@ class LiveAnalysis:
         self._pipeline = pipeline = Pipeline(channels, rate_hz, take.layout, take.settings, plan.mv_per_count)
         self._collector = Collector(pipeline, plan.replay.name) if plan.collect and plan.replay else None
         self._next_step = take.start
+        self._ecg = wire(channels, take.layout, take.settings.ecg).ecg
+        self._flatness = Flatness(rate_hz, plan.mv_per_count)
         self._reading = modes.Reading()
         electrodes = tuple(pipeline.electrodes.tolist())
         context = modes.Context(
-            channels, rate_hz, plan.mv_per_count, take.settings, pipeline.names, pipeline.layout, electrodes
+            channels,
+            rate_hz,
+            plan.mv_per_count,
+            take.settings,
+            pipeline.names,
+            pipeline.layout,
+            electrodes,
+            plan.config.lava,
         )
         self._modes: dict[str, modes.Mode] = {}
         link.send(Trouble("mode", None))
@@ -76,8 +99,9 @@ class LiveAnalysis:
 
     def _push(self, counts: Counts, valid: Mask) -> None:
         steps = self._pipeline.push(counts, valid)
+        flat = self._ecg is not None and self._flatness.push(counts[:, self._ecg])
         if steps:
-            self._link.send(Progress(self._take.number, self._cursor.slot, steps))
+            self._link.send(Progress(self._take.number, self._cursor.slot, steps, flat))
             self._next_step = self._take.start + round((steps[-1].time_s + STEP_S) * self._rate_hz)
         self._collect(steps)
         self._update_modes(counts, valid, steps)
@@ -93,7 +117,7 @@ class LiveAnalysis:
         for name, mode in list(self._modes.items()):
             try:
                 reading = mode.update(counts, valid, steps)
-            except Exception as error:  # A mode's bug must not take the rotor detector down with it.
+            except Exception as error:  # A mode's bug must not put this process into a loop of restarts.
                 traceback.print_exc()
                 self._drop_mode(name, error)
             else:
@@ -137,7 +161,10 @@ def work(link: Link, plan: Plan, ring: Ring) -> None:
     while not link.ended:
         match link.receive(analysis.wait_s() if analysis else IDLE_S):
             case Take() as take:
-                analysis = LiveAnalysis(take, plan, ring, link)
+                try:
+                    analysis = LiveAnalysis(take, plan, ring, link)
+                except RotorboxError as error:  # such as a template that does not suit a new catheter
+                    link.send(Trouble("mode", str(error)))
             case Finish(sample):
                 link.send(analysis.finish(sample) if analysis else Finished(None))
                 analysis = None

@@ -26,7 +26,7 @@ def work(link: Link, config: Config, rig: Rig | None) -> None:
     drawn, drawn_s, image = None, 0.0, render(FAILED)
     error: str | None = ""
     while not link.ended:
-        message, now_s = link.receive(REDRAW_S / 4), time.monotonic()
+        message, now_s = link.newest(REDRAW_S / 4), time.monotonic()
         if message is not None:
             since_s = since_s if screen and screen.detail == message.detail else now_s
             screen, heard_s = message, now_s

@@ -1,5 +1,6 @@
 """Opening the box's parts, real or emulated."""
 
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -62,7 +63,10 @@ def is_button_down(config: PinsConfig) -> bool:
 def missing_parts(plan: Plan) -> list[str]:
     """Why this computer cannot be a box. A part that is merely unplugged is a fault, and is waited for."""
     missing = []
-    openers = {"ADC": lambda: open_port(plan, None), "alarm units": lambda: open_pins(plan.config.pins, None)}
+    openers: dict[str, Callable[[], Port | pins.Pins]] = {
+        "ADC": partial(open_port, plan, None),
+        "alarm units": partial(open_pins, plan.config.pins, None),
+    }
     for part, open_part in openers.items():
         try:
             open_part().close()

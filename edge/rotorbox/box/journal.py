@@ -10,7 +10,7 @@ from rotorbox.box.messages import Log, Take
 from rotorbox.box.modes import Reading
 from rotorbox.box.policy import DIRECTIONS
 from rotorbox.box.snapshot import Event, Signals
-from rotorbox.detect.results import Rotor, Step
+from rotorbox.detect.results import Rotor, State, Step
 from rotorbox.detect.wiring import wire
 
 HISTORY = 100
@@ -33,7 +33,7 @@ class Journal:
         self._names = tuple(channels[column].name for column in wiring.electrograms)
         self._activations_s: Floats = np.full((2, len(self._names)), np.nan)
         self._unsent: deque[Step] = deque(maxlen=UNSENT_STEPS)
-        self._ecg_seen = False
+        self.ecg_flat = self._ecg_seen = False
         self._time_s = 0.0
 
     def note(self, kind: str, text: str, facts: dict[str, object] | None = None) -> None:
@@ -70,9 +70,9 @@ class Journal:
 
     def ecg_lost(self) -> bool:
         step = self.step
-        if step is None or self._wiring.ecg is None or step.ecg_present:
+        if step is None or self._wiring.ecg is None or step.state is State.GAP:
             return False
-        return self._ecg_seen or step.time_s > NO_ECG_AFTER_S
+        return self.ecg_flat or (not step.ecg_present and (self._ecg_seen or step.time_s > NO_ECG_AFTER_S))
 
     def good_electrodes(self) -> str:
         if self.step is None:

@@ -66,6 +66,7 @@ class Progress:
     take: int
     slot: int
     steps: list[Step]
+    ecg_flat: bool
 
 
 @dataclass(frozen=True)

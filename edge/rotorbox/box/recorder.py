@@ -160,7 +160,7 @@ class Recorder:
         return blocks == BLOCKS_PER_TURN
 
     def _closed(self) -> None:
-        self._send(Recorded(self._take, self._file and self._file.name, 0, closed=True))
+        self._send(Recorded(self._take, self._file.name if self._file else None, 0, closed=True))
         self._file = None
 
     def _check_disk(self) -> None:

@@ -68,7 +68,8 @@ class Replay:
         counts, valid = to_counts(values_mv, self.mv_per_count)
         inputs = np.full((len(counts), self.chain.inputs), float(SPARE_INPUT_COUNTS))
         inputs[:, : counts.shape[1]] = np.where(valid, counts, np.nan)
-        return inputs * self.chain.volts_per_count
+        inputs *= self.chain.volts_per_count
+        return inputs
 
 
 def prepare(

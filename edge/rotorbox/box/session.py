@@ -98,11 +98,12 @@ class Session:
     def handle(self, worker: Worker, message: object, now_s: float) -> None:
         self._now_s, journal = now_s, self.journal
         match message:
-            case m.Progress(take, slot, steps) if journal and take == journal.take.number:
-                journal.slot = slot
+            case m.Progress(take, slot, steps, ecg_flat) if journal and take == journal.take.number:
+                journal.slot, journal.ecg_flat = slot, ecg_flat
                 self.steps += len(steps)
                 for step in steps:
                     journal.add(step)
+                self.fault("ecg", "the ECG lead is off, or shows no beats" if journal.ecg_lost() else None)
             case m.ModeReading(take, reading) if journal and take == journal.take.number:
                 journal.read(reading)
             case m.Recorded():
@@ -184,7 +185,6 @@ class Session:
 
     def _watch_take(self, journal: Journal) -> None:
         rate_hz, file = self.plan.chain.rate_hz, self.files.current
-        self.fault("ecg", "the ECG lead is off, or shows no beats" if journal.ecg_lost() else None)
         if not self.may_record:
             self._close_file()
         if not self.plan.collect and self._wants_new_file(journal):

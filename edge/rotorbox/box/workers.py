@@ -45,7 +45,7 @@ class Link:
     def __init__(self, connection: Connection, heartbeat: ctypes.c_double) -> None:
         self.ended = self.orphaned = False
         self._connection, self._heartbeat = connection, heartbeat
-        self._messages: queue.Queue[object] = queue.Queue(maxsize=2)
+        self._messages: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._sending = threading.Lock()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -59,6 +59,13 @@ class Link:
             return self._messages.get(timeout=timeout_s)
         except queue.Empty:
             return None
+
+    def newest(self, timeout_s: float) -> Any:
+        """The last of the messages that are waiting, or None."""
+        message = self.receive(timeout_s)
+        while not self._messages.empty():
+            message = self.receive(0)
+        return message
 
     def send(self, message: object) -> None:
         with self._sending, suppress(OSError):
@@ -85,6 +92,7 @@ class Worker:
     ) -> None:
         self.name = name
         self.ready = False
+        self.hung_s = HUNG_S
         self.process: BaseProcess | None = None
         self._module, self._arguments, self._inbox = module, arguments, inbox
         self._backlog = backlog
@@ -107,7 +115,7 @@ class Worker:
         """Start the process if it is due, and end it if it has hung."""
         if self.process is None and now_s >= self._due_s:
             self._start(now_s)
-        elif self.process is not None and self.silent_s(now_s) > HUNG_S:
+        elif self.process is not None and self.silent_s(now_s) > self.hung_s:
             self.process.kill()
 
     def bury(self, now_s: float) -> None:

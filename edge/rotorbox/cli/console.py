@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
+from functools import partial
 
 import click
 import numpy as np
@@ -32,16 +33,16 @@ ENTER_SCREEN, LEAVE_SCREEN = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"
 HOME, CLEAR_LINE, CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"
 
 
-def run_box(plan: Plan, front_panel: bool = False) -> Box:
+def run_box(plan: Plan, drawn: bool = False, rig: Rig | None = None) -> Box:
     """Printing has a thread of its own, so that a stalled terminal cannot hold up an alarm."""
-    box, done = Box(plan), threading.Event()
+    box, done = Box(plan, rig), threading.Event()
 
     def stop(number: int, frame: object) -> None:
         box.stopping = True
 
-    drawn = front_panel and sys.stdout.isatty() and sys.stdout.encoding.lower().startswith("utf")
-    target, arguments = (_draw, (box, done)) if drawn else (_print_events, (box, done, not front_panel))
-    printer = threading.Thread(target=target, args=arguments, daemon=True)
+    can_draw = drawn and sys.stdout.isatty() and sys.stdout.encoding.lower().startswith("utf")
+    show = _draw if can_draw else partial(_print_events, to_stderr=not drawn)
+    printer = threading.Thread(target=show, args=(box, done), daemon=True)
     handlers = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
     printer.start()
     try:

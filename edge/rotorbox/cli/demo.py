@@ -27,6 +27,6 @@ def command(layout: str | None, loop: bool | None) -> None:
     with tempfile.TemporaryDirectory(prefix="rotorbox-demo-") as scratch:
         source = Source(str(write_demonstration(Path(scratch), catheter)))
         replay = prepare(source, source.open(), catheter, None, loop)
-        box = run_box(replay_plan(Config(), Path(scratch, "recordings"), replay, catheter), front_panel=True)
+        box = run_box(replay_plan(Config(), Path(scratch, "recordings"), replay, catheter), drawn=True)
     alarms = box.session.alarms
     click.echo(f"{alarms} rotor alarm{'s' * (alarms != 1)}, {box.session.lost_samples} samples lost.")

@@ -18,6 +18,7 @@ from rotorbox.cli import options
 from rotorbox.cli.console import run_box
 from rotorbox.cli.output import print_json, printable, warn
 from rotorbox.errors import InputError, RotorboxError
+from rotorbox.formats.layouts import named_by
 
 data_dir_option = click.option(
     "--data-dir",
@@ -116,6 +117,7 @@ def _emulated(
         source = Source(str(write_demonstration(scratch, layout)))
     recording = source.open()
     layout = layout or recording.layout or (catheter_of(config) if config.inputs.catheter else None)
+    recording = named_by(recording, layout)
     if recording.settings and not configured:
         config = msgspec.structs.replace(config, detection=recording.settings)
     config = _with_flags(config, flags)

@@ -10,11 +10,12 @@ from rotorbox.channels import Channel
 from rotorbox.detect.results import Step
 from rotorbox.geometry.layout import Layout
 from rotorbox.settings import Settings
+from rotorbox.studies.lava.settings import LavaSettings
 
 ROTOR = "rotor"
-CHOICES: tuple[str, ...] = (ROTOR,)
+CHOICES: tuple[str, ...] = (ROTOR, "complexity", "lava")
 """What `[alarms] mode` and the monitor may choose."""
-ALWAYS: tuple[str, ...] = ()
+ALWAYS: tuple[str, ...] = ("stability",)
 """Modes that only add readouts, and run whatever is chosen."""
 
 
@@ -30,6 +31,7 @@ class Context:
     layout: Layout | None
     electrodes: tuple[int, ...]
     """For each electrode of `layout`, its index into `names`."""
+    lava: LavaSettings = field(default_factory=LavaSettings)
 
 
 @dataclass(frozen=True)

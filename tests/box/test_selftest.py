@@ -1,0 +1,78 @@
+import sys
+
+import numpy as np
+import pytest
+
+from rotorbox.box import selftest
+from rotorbox.box.config import AdcConfig, InputsConfig, RecorderConfig
+from rotorbox.box.hardware import Rig
+from rotorbox.box.plan import live_plan
+from rotorbox_hw import ads1298_emulator
+from support.box import configured
+from support.commands import rotorbox
+
+SMALL = {"adc": AdcConfig(chips=3), "inputs": InputsConfig(catheter="grid16")}
+
+
+@pytest.fixture(autouse=True)
+def untimed(monkeypatch):
+    monkeypatch.setattr(selftest, "MIN_SPEED", 0.0)
+    monkeypatch.setattr(selftest, "TIMED_S", 1.0)
+
+
+def failures(folder, rig, **tables):
+    checks = selftest.run_checks(live_plan(configured(**SMALL, **tables), folder), rig)
+    return {check.name: check.detail for check in checks if not check.passed}
+
+
+def test_a_sound_box_passes_and_gives_its_speed(tmp_path):
+    result = rotorbox("selftest", "--emulate", "--json", "--data-dir", tmp_path).json()
+    assert (result["passed"], result["emulated"], len(result["checks"])) == (True, True, 7)
+    assert "65 channels at" in result["checks"][-1]["detail"]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_dead_input_fails_both_the_test_signal_and_the_noise_test(tmp_path):
+    rig = Rig()
+    rig.bench.dead_input = 13
+    assert failures(tmp_path, rig) == {
+        "test signal": "input 13: no square wave of the right size",
+        "noise": "input 13: no noise at all, so dead",
+    }
+
+
+def test_loud_noise_is_not_taken_for_the_test_signal(tmp_path, monkeypatch):
+    monkeypatch.setattr(ads1298_emulator, "NOISE_V", 1.48e-3)
+    monkeypatch.setattr(ads1298_emulator.EmulatedChain, "_test_signal", lambda self, at, n, v: np.zeros(n))
+    assert set(failures(tmp_path, Rig())) == {"test signal", "noise"}
+
+
+def test_each_broken_part_is_named(tmp_path, monkeypatch):
+    rig = Rig()
+    rig.bench.dead_chip, rig.glass.broken, rig.header.button_down = 2, True, True
+    monkeypatch.setattr(selftest, "MIN_SPEED", 1e9)
+    found = failures(tmp_path, rig, recorder=RecorderConfig(reserve_mb=10**8))
+    assert len(found) == 7
+    assert "chip 2 reads all zeros" in found["noise"]
+    assert "stuck" in found["alarm units"]
+    assert "is full" in found["storage"]
+    assert not any(rig.header.levels)
+
+
+def test_without_hardware_it_fails_and_says_what_is_missing(tmp_path, monkeypatch):
+    monkeypatch.setattr("rotorbox_hw.ads1298_linux.SPI_DEVICE", tmp_path / "spidev0.0")
+    monkeypatch.setattr("rotorbox_hw.linux.DEVICES", tmp_path)
+    monkeypatch.setattr("rotorbox_hw.oled.I2C_PORT", 999)
+    monkeypatch.setitem(sys.modules, "RPi.GPIO", None)
+    outcome = rotorbox("selftest", "--data-dir", tmp_path)
+    assert outcome.status == 1
+    assert "spidev0.0 is missing" in outcome.stdout
+    assert "test signal, noise, inputs, alarm units, display" in outcome.stderr
+
+
+def test_a_box_without_a_keyboard_keeps_the_results_for_the_stick(tmp_path):
+    rig = Rig()
+    selftest.run_on_panel(live_plan(configured(**SMALL), tmp_path), rig)
+    (report,) = tmp_path.glob("selftest-*.txt")
+    assert report.read_text().count("ok  ") == 7
+    assert rig.glass.pixels().any()
