@@ -110,7 +110,8 @@ def rotors() -> None:
             right += found_mm @ true_mm > 0
     print(f"  {right} of {ROTORS} found on the right side, turning the right way")
     print(
-        f"  miss: median {np.median(misses_mm):.1f} mm, most {max(misses_mm):.1f} mm; most {max(misses_hz):.2f} Hz"
+        f"  median miss {np.median(misses_mm):.1f} mm, most {max(misses_mm):.1f} mm and "
+        f"{max(misses_hz):.2f} Hz"
     )
 
 

@@ -1,6 +1,6 @@
 """The Laplacian thesis's experiment: how often discs and concentric rings see a small fast region.
 
-Usage: python scripts/bench_surface.py [--atria blocked|driver] [--count 31]
+Usage: python scripts/bench_surface.py [--count 31]
 """
 
 import argparse
@@ -27,11 +27,9 @@ CONDITIONS = {
 }
 
 
-def draw_atria(kind: str, seed: int) -> Atria:
+def draw_atria(seed: int) -> Atria:
     rng = np.random.default_rng(seed)
     x, y, z = rng.standard_normal(3)
-    if kind == "driver":
-        return Atria(run_pattern("driver", closed=True, duration_s=DURATION_S, seed=seed), (x, y, z))
     share = np.clip(rng.gamma((SHARE_MEAN / SHARE_SD) ** 2, SHARE_SD**2 / SHARE_MEAN), *SHARE_LIMITS)
     fast_hz = rng.uniform(6, 9)
     fast, slow = (
@@ -51,13 +49,12 @@ def median_hz(tissue: Activity, low_z_mm: float, high_z_mm: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--atria", choices=["blocked", "driver"], default="blocked")
     parser.add_argument("--count", type=int, default=31)
     arguments = parser.parse_args()
     model, layout = body(refined=True), vest()
     shares: dict[str, dict[str, list[list[float]]]] = defaultdict(lambda: defaultdict(list))
     for seed in range(arguments.count):
-        atria = draw_atria(arguments.atria, seed)
+        atria = draw_atria(seed)
         slow_hz = median_hz(atria.surroundings or atria.tissue, -24, 10)
         truth = AtrialFrequencies(median_hz(atria.tissue, 21, 23), slow_hz, "given")
         print(f"atria {seed + 1}: {truth.highest_hz:.2f} Hz in tissue at {slow_hz:.2f} Hz", flush=True)
@@ -75,9 +72,7 @@ def main() -> None:
             print(f"{KINDS[kind]:20} {seen:>15} {THESIS.get(kind, ''):>9}{means}")
         discs, rings = (np.array(by_kind[kind])[:, 0] for kind in ("disc", "ring"))
         paired = wilcoxon(discs, rings).pvalue if (discs != rings).any() else 1.0
-        print(
-            f"Discs against rings: rank-sum p {rank_sum_p(discs, rings):.3g} (thesis 0.40), paired p {paired:.3g}"
-        )
+        print(f"Discs v. rings: p {rank_sum_p(discs, rings):.3g} (thesis 0.40), paired p {paired:.3g}")
 
 
 if __name__ == "__main__":

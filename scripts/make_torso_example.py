@@ -13,7 +13,8 @@ from rotorbox.formats.writing import write_recording
 from rotorbox.sim.patterns import run_pattern
 from rotorbox.sim.torso import DENSE_ROWS_MM, Atria, body, record_vest, vest
 
-NOISE_MV = 0.001
+NOISE_MV = 0.0002
+FRONT_LEFT = (0.6, -0.8, 0.0)
 
 
 def main() -> None:
@@ -25,19 +26,19 @@ def main() -> None:
     for mesh in (model.heart, model.torso):
         np.savetxt(folder / f"{mesh.name}.pts", mesh.positions_mm, "%.3f")
         np.savetxt(folder / f"{mesh.name}.fac", mesh.triangles + 1, "%d")
-    for pattern, layout, seconds in (("driver", vest(), 8), ("anchored", vest(DENSE_ROWS_MM, 16), 12)):
-        atria = Atria(run_pattern(pattern, closed=True, duration_s=seconds, cycle_hz=7), (0.6, -0.8, 0))
-        recording = record_vest(
-            model, atria.potentials_mv(model.heart), layout, NOISE_MV, pattern == "driver"
-        )
-        write_recording(recording, folder / f"{pattern}.hea")
-        write_layout(layout, folder / f"{pattern}.layout.csv")
-        for rotor in atria.tissue.rotors:
-            if rotor.end_s - rotor.start_s > seconds / 2:
-                place = np.round(atria.placed_mm(rotor.centre_mm)).tolist()
-                print(
-                    f"{pattern}.hea: {rotor.direction} rotor at {place} mm, {rotor.turns_per_second:.1f} turns/s"
-                )
+    rotor = run_pattern("anchored", closed=True, duration_s=12, cycle_hz=7, direction="ccw")
+    waves = run_pattern("planar", closed=True, duration_s=12, cycle_hz=4.5)
+    cases = {
+        "vest": (Atria(rotor, FRONT_LEFT, waves, fast_share=0.2), vest(), True),
+        "rotor": (Atria(rotor, FRONT_LEFT), vest(DENSE_ROWS_MM, 16), False),
+    }
+    for name, (atria, layout, ventricles) in cases.items():
+        recording = record_vest(model, atria.potentials_mv(model.heart), layout, NOISE_MV, ventricles)
+        write_recording(recording, folder / f"{name}.hea")
+        write_layout(layout, folder / f"{name}.layout.csv")
+    for true in rotor.rotors:
+        place = np.round(atria.placed_mm(true.centre_mm)).tolist()
+        print(f"rotor.hea: {true.direction} at {place} mm, {true.turns_per_second:.1f} turns/s")
 
 
 if __name__ == "__main__":

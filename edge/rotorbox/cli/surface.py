@@ -9,6 +9,7 @@ from rotorbox.cli import options, studies
 from rotorbox.cli.output import print_json, printable, warn
 from rotorbox.errors import InputError
 from rotorbox.formats.assembly import source_files
+from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.tables import write_table
 
@@ -64,6 +65,7 @@ def command(
     sites = options.chosen_layout(recording, layout)
     if sites is None:
         raise InputError(f"{record}: a torso map needs the electrodes' positions; give --layout")
+    recording = named_by(recording, sites)
     limbs = None if wilson is None else [name.strip() for name in wilson.split(",")]
     if limbs is not None and len(limbs) != 3:
         raise InputError(f"--wilson: needs three channels, and {wilson!r} names {len(limbs)}")

@@ -57,7 +57,7 @@ def _add_maps(page: Page, study: HeartStudy, mesh: Mesh) -> None:
         panels.append((frequencies_hz, "DF (Hz)", frequency_limits(frequencies_hz), figures.SEQUENTIAL))
     if (rotor_s := study.rotor_s) is not None and rotor_s.any():
         panels.append((rotor_s, "Seconds with a rotor", (0, rotor_s.max() / 2), figures.SEQUENTIAL))
-    figure, all_axes = figures.new_figure(len(panels), 1, height=2.6 * len(panels))
+    figure, all_axes = figures.new_figure(1, len(panels), height=2.4)
     for axes, panel in zip(all_axes, panels, strict=True):
         maps.draw_mesh(axes, mesh.positions_mm, mesh.triangles, *panel)
     page.figure(

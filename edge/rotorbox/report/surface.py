@@ -71,9 +71,12 @@ def write_report(path: Path, study: SurfaceStudy) -> None:
 
 def _add_maps(page: Page, study: SurfaceStudy) -> None:
     limits = frequency_limits(np.concatenate([found.dominant_frequency_hz for found in study.maps.values()]))
-    figure, panels = figures.new_figure(len(study.maps), 1, height=2.3 * len(study.maps))
+    rows = (len(study.maps) + 1) // 2
+    figure, panels = figures.new_figure(rows, 2, height=2.6 * rows)
+    for unused in panels[len(study.maps) :]:
+        unused.set_axis_off()
     flat_mm, girth_mm = _unrolled(study.layout)
-    for axes, (kind, found) in zip(panels, study.maps.items(), strict=True):
+    for axes, (kind, found) in zip(panels, study.maps.items(), strict=False):
         _paint(axes, flat_mm, girth_mm, found.dominant_frequency_hz, limits)
         axes.set_title(KINDS[kind])
         for name, (x_mm, y_mm) in zip(

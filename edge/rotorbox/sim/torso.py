@@ -4,7 +4,7 @@ x points to the patient's left, y to the back and z to the head.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -171,6 +171,18 @@ def ventricles_mv(points_mm: Floats, samples: int, rng: np.random.Generator) -> 
     return field * (QRS_MV / np.abs(field).max()), beats_s
 
 
+@lru_cache(maxsize=1)
+def _vest_weights(model: Body, layout: Layout) -> Floats:
+    sites_mm = layout.positions_mm
+    return np.concatenate(
+        [
+            model.electrodes(sites_mm, DISC_RADIUS_MM / np.sqrt(2)),
+            model.electrodes(sites_mm, RING_RADIUS_MM),
+            model.torso.sampling(_on_skin(np.array(list(LIMB_DIRECTIONS.values()), dtype=np.float64)))[0],
+        ]
+    )
+
+
 def record_vest(
     model: Body,
     heart_mv: Floats,
@@ -180,14 +192,7 @@ def record_vest(
     seed: int = 0,
 ) -> Recording:
     """A disc and a ring at each site, then RA, LA and LL, all against the potential far away."""
-    rng, sites_mm = np.random.default_rng(seed), layout.positions_mm
-    weights = np.concatenate(
-        [
-            model.electrodes(sites_mm, DISC_RADIUS_MM / np.sqrt(2)),
-            model.electrodes(sites_mm, RING_RADIUS_MM),
-            model.torso.sampling(_on_skin(np.array(list(LIMB_DIRECTIONS.values()), dtype=np.float64)))[0],
-        ]
-    )
+    rng, weights = np.random.default_rng(seed), _vest_weights(model, layout)
     values = weights @ model.transfer @ heart_mv
     if ventricles:
         values += weights @ ventricles_mv(model.torso.positions_mm, values.shape[1], rng)[0]

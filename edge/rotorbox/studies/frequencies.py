@@ -23,7 +23,9 @@ ATRIAL_BAND_HZ = (2.0, 20.0)
 RECORDED_BAND_HZ = (2.0, 45.0)
 MIN_ATRIAL_SHARE = 0.6
 """White noise has 0.42 of the recorded band's power in the atrial band."""
-MAX_SIZE = 10.0
+CLEAR_PEAK = 20.0
+"""Times the median power. The tallest peak of noise rarely reaches this."""
+MAX_SIZE = 30.0
 """As a multiple of the median channel's RMS."""
 FLAT = 1e-6
 
@@ -70,14 +72,15 @@ def _harmonics(peaks_hz: Floats) -> Mask:
 def looks_atrial(values: Floats) -> Mask:
     """The quality gate for smooth signals, which the electrogram forest was not trained on.
 
-    False for a channel that is flat, far larger than the rest, or mostly broadband noise.
+    False for a channel that is flat, far larger than the rest, or broadband noise with no clear peak.
     """
     power = np.abs(np.fft.rfft((values - values[0]) * np.hanning(len(values))[:, None], axis=0)) ** 2
     frequencies_hz = np.fft.rfftfreq(len(values), 1 / DETECTION_RATE_HZ)
-    atrial, recorded = (
-        power[(frequencies_hz >= low) & (frequencies_hz <= high)].sum(axis=0)
+    atrial, wide = (
+        power[(frequencies_hz >= low) & (frequencies_hz <= high)]
         for low, high in (ATRIAL_BAND_HZ, RECORDED_BAND_HZ)
     )
+    recorded, peaked = wide.sum(axis=0), atrial.max(axis=0) > CLEAR_PEAK * np.median(wide, axis=0)
     typical = np.median(recorded[recorded > 0]) if recorded.any() else 0.0
     sized = (recorded > FLAT**2 * typical) & (recorded < MAX_SIZE**2 * typical)
-    return np.asarray(sized & (atrial > MIN_ATRIAL_SHARE * recorded))
+    return np.asarray(sized & (peaked | (atrial.sum(axis=0) > MIN_ATRIAL_SHARE * recorded)))

@@ -11,6 +11,7 @@ from rotorbox.channels import Role, name_key
 from rotorbox.errors import InputError
 from rotorbox.formats.arrays import array_format, split_spec
 from rotorbox.formats.assembly import source_files
+from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.units import mv_per_unit
 from rotorbox.geometry.boundary_elements import transfer_matrix
@@ -69,7 +70,7 @@ def load_torso(spec: str, rate_hz: float | None, unit: str | None, layout: Layou
         return Torso(
             spec, potentials, names, None if rate_hz is None else checked_rate(spec, rate_hz), (path,)
         )
-    recording = open_recording(spec, rate_hz, unit)
+    recording = named_by(open_recording(spec, rate_hz, unit), layout)
     if recording.samples * len(recording.channels) > MAX_VALUES:
         raise InputError(f"{spec}: is too long to solve at once; cut it to {MAX_VALUES} values or fewer")
     columns = [column for column, channel in enumerate(recording.channels) if channel.role is not Role.OTHER]

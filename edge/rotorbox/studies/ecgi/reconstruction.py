@@ -60,7 +60,12 @@ def aligned(
             f"{names}: {torso.shape[0]} x {torso.shape[1]} torso potentials do not go with "
             f"a {transfer.shape[0]} x {transfer.shape[1]} transfer matrix{known}"
         )
-    return max(fitting, key=lambda pair: abs(abs(uniform_gain(np.nan_to_num(pair[0]))) - 1) < UNIT_SUM)
+    return min(fitting, key=lambda pair: _distance_from_unit_sums(pair[0]))
+
+
+def _distance_from_unit_sums(transfer: Floats) -> float:
+    """Capped, so that a matrix with a scale or a reference of its own stays as it was given."""
+    return min(float(np.abs(np.abs(np.nansum(transfer, axis=1)) - 1).mean()), UNIT_SUM)
 
 
 def reconstruct(

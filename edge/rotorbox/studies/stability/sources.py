@@ -13,7 +13,7 @@ from rotorbox.arrays import Floats
 from rotorbox.errors import InputError
 from rotorbox.formats.arrays import split_spec
 from rotorbox.formats.assembly import source_files
-from rotorbox.formats.layouts import load_layout
+from rotorbox.formats.layouts import load_layout, named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
@@ -75,7 +75,8 @@ class EpisodeFiles:
         settings = msgspec.structs.replace(
             settings, bipolar=self.bipolar or settings.bipolar, ecg=self.ecg or settings.ecg
         )
-        return recording, load_layout(self.layout) if self.layout else recording.layout, settings
+        layout = load_layout(self.layout) if self.layout else recording.layout
+        return named_by(recording, layout), layout, settings
 
     @cached_property
     def _heart(self) -> tuple[Floats, float, Mesh | None]:

@@ -1,12 +1,13 @@
 """The atrial signal at each torso site: against Wilson's terminal, and free of the ventricles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
-from rotorbox.channels import Role, name_key
+from rotorbox.channels import Channel, Role, name_key
+from rotorbox.detect.wiring import wire
 from rotorbox.errors import InputError
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
@@ -60,7 +61,7 @@ def read_leads(
     both = recorded if rings is None else np.hstack([recorded, rings])
     beats_s, components = np.empty(0), 0
     if not keep_qrst:
-        reference = _ecg(recording, values, columns, ecg)
+        reference = _ecg(recording, values, names, ecg)
         atrial, beats_s, components = remove_qrst(bridge_gaps(both), recording.rate_hz, reference)
         both = np.where(np.isfinite(both), atrial, np.nan)
         if 0 < len(beats_s) < MIN_BEATS:
@@ -117,9 +118,14 @@ def _rings(values: Floats, discs: Floats, names: Sequence[str], columns: dict[st
     return rings
 
 
-def _ecg(recording: Recording, values: Floats, columns: dict[str, int], name: str | None) -> Floats | None:
-    if name is None:
-        return None
-    if name_key(name) not in columns:
-        raise InputError(f"{recording.name}: has no channel {name} to take the beats from")
-    return bridge_gaps(values[:, [columns[name_key(name)]]])[:, 0]
+def _ecg(recording: Recording, values: Floats, sites: Sequence[str], name: str | None) -> Floats | None:
+    """The named lead, or else the usual one of the ECG leads that are not sites."""
+    try:
+        column = wire([_as_site(channel, sites) for channel in recording.channels], None, name).ecg
+    except InputError as error:
+        raise InputError(f"{recording.name}: {error}") from error
+    return None if column is None else bridge_gaps(values[:, [column]])[:, 0]
+
+
+def _as_site(channel: Channel, sites: Sequence[str]) -> Channel:
+    return replace(channel, role=Role.EGM) if name_key(channel.name) in map(name_key, sites) else channel

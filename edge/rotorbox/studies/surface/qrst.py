@@ -2,14 +2,15 @@
 
 After Castells and others (2005), whom Costoya Sánchez follows. Departures:
 - The components are found over all leads at once. One lead's few beats would fit its atrial signal too.
-- A component counts as ventricular only if its energy gathers in the QRS, so that a record with no QRS,
-  or with large flutter waves, keeps its atrial signal.
+- A beat or a component counts as ventricular only if it stands well above the atrial signal, so that a
+  record with no QRS, or with large flutter waves, keeps that signal.
 - A beat is cut short where the next begins, as in fibrillation the two often overlap.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal.windows import tukey
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.channels import MV_PER_COUNT, to_counts
@@ -22,14 +23,15 @@ BEFORE_S, AFTER_S = 0.1, 0.5
 QRS_HALF_S = 0.05
 ALIGN_S = 0.03
 MIN_BEATS = 3
-BEATS_PER_COMPONENT = 3
-MAX_COMPONENTS = 4
-QRS_POWER_RATIO = 4.0
-"""How much stronger within the QRS than after it a ventricular component is."""
+BEATS_PER_COMPONENT = 2
+MAX_COMPONENTS = 6
+ECTOPIC_RATIO = 7.0
+QRS_CHANGE_RATIO = 1.5
+"""How far a further component must stand above the atrial signal: over the whole beat, or in the QRS."""
 QRS_PEAK_RATIO = 4.0
 """How far the size of a QRS over all leads stands above the record's lower quartile."""
 FASTEST_RR_S = 0.3
-ITERATIONS = 12
+ITERATIONS = 4
 
 
 class Atrial(NamedTuple):
@@ -90,22 +92,25 @@ def _aligned(values: Floats, peaks: Integers, rate_hz: float) -> Integers:
 
 
 def _ventricular_part(beats: Floats, inside: Mask, in_qrs: Mask) -> tuple[Floats, int]:
-    """`beats` is beats x lags x leads. The first component is the mean beat; the rest are its variation."""
-    fitted, components = np.zeros_like(beats), 0
-    while components < min(MAX_COMPONENTS, len(beats) // BEATS_PER_COMPONENT):
-        weights, shape = _component((beats - fitted) * inside[..., None], inside, in_qrs)
-        power = (shape**2).sum(axis=1)
-        if components and power[in_qrs].mean() < QRS_POWER_RATIO * power[~in_qrs].mean():
-            break
-        fitted += weights[:, None, None] * shape
-        components += 1
+    """`beats` is beats x lags x leads: the usual beat, any ectopic shapes, then the QRS's small changes."""
+    fitted, components = _component(beats, inside), 1
+    atrial_size = np.median(np.linalg.norm(beats - fitted, axis=2)[inside])
+    # A small change in the QRS has a T wave smaller than the atrial signal that it would take along.
+    taper = np.zeros(len(in_qrs))
+    taper[in_qrs] = tukey(in_qrs.sum())
+    for span, least in ((np.ones(len(in_qrs)), ECTOPIC_RATIO), (taper, QRS_CHANGE_RATIO)):
+        while components < min(MAX_COMPONENTS, len(beats) // BEATS_PER_COMPONENT):
+            part = _component((beats - fitted) * (inside * span)[..., None], inside)
+            if np.linalg.norm(part, axis=2)[inside].max() <= least * atrial_size:
+                break
+            fitted, components = fitted + part, components + 1
     return fitted, components
 
 
-def _component(beats: Floats, inside: Mask, in_qrs: Mask) -> tuple[Floats, Floats]:
-    """The best single shape and its weight in each beat, by alternating least squares over what is inside."""
-    qrs = beats[:, in_qrs].reshape(len(beats), -1)
-    weights = np.linalg.eigh(qrs @ qrs.T)[1][:, -1]
+def _component(beats: Floats, inside: Mask) -> Floats:
+    """The first principal component, refined by alternating least squares over what is inside each beat."""
+    flat = beats.reshape(len(beats), -1)
+    weights = np.linalg.eigh(flat @ flat.T)[1][:, -1]
     for _ in range(ITERATIONS):
         # A lag that few beats reach would copy their atrial signal, so it is shrunk towards zero.
         seen = np.maximum(weights**2 @ inside, weights @ weights / 2)
@@ -113,5 +118,5 @@ def _component(beats: Floats, inside: Mask, in_qrs: Mask) -> tuple[Floats, Float
         energies = inside @ (shape**2).sum(axis=1)
         if not energies.any():
             break
-        weights = np.tensordot(beats, shape, 2) / np.maximum(energies, 1e-6 * energies.max())
-    return weights, shape
+        weights = np.tensordot(beats, shape, 2) / np.maximum(energies, energies.max() / 100)
+    return np.asarray(weights[:, None, None] * shape)

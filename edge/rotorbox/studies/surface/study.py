@@ -10,7 +10,7 @@ from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.errors import InputError
 from rotorbox.geometry.layout import Layout
-from rotorbox.studies.frequencies import Spectrum, dominant_hz, looks_atrial, smoothed, welch
+from rotorbox.studies.frequencies import CLEAR_PEAK, Spectrum, dominant_hz, looks_atrial, smoothed, welch
 from rotorbox.studies.signals import bridge_gaps, mostly_present
 from rotorbox.studies.stability.metrics import ROUNDING_HZ, mode_hz
 from rotorbox.studies.surface import laplacian
@@ -27,8 +27,6 @@ KINDS = {
     "circular": "Circular Laplacian",
 }
 MIN_DISCS = 5
-CLEAR_PEAK = 20.0
-"""Times the median power. The tallest peak of 4 s of noise rarely reaches this."""
 CANCELLED = 1e-9
 """An estimate this much smaller than the signals that it is made from is rounding error."""
 NO_SIGNAL = -1
