@@ -5,7 +5,7 @@ from scipy.io import savemat
 from scipy.sparse import eye
 
 from rotorbox.errors import InputError
-from rotorbox.formats import assembly
+from rotorbox.formats import assembly, limits, matlab73
 from rotorbox.formats.arrays import load_array
 from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
@@ -25,9 +25,9 @@ def test_npy_is_streamed_whichever_way_it_lies(tmp_path, monkeypatch, order, tra
     np.testing.assert_array_equal(np.vstack(blocks), COUNTS)
 
 
-def matlab_73(path):
+def matlab_73(path, stored=COUNTS):
     with h5py.File(path, "w", userblock_size=512) as file:
-        file["study/egm"], file["study/Fs"] = COUNTS, [[977.0]]
+        file["study/egm"], file["study/Fs"] = stored, [[977.0]]
         for name, text in {"unit": "uV", **{f"#refs#/{label}": label for label in LABELS}}.items():
             file[name] = np.array([[ord(letter)] for letter in text], dtype=np.uint16)
             file[name].attrs["MATLAB_class"] = np.bytes_("char")
@@ -45,6 +45,16 @@ def test_rate_names_and_unit_come_from_the_variables_beside_the_signal(tmp_path,
     recording = open_recording(tmp_path / spec)
     assert (recording.rate_hz, names(recording), recording.warnings) == (977, LABELS, ())
     np.testing.assert_allclose(recording.read(), COUNTS / 1000)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_long_matlab_73_array_is_read_in_blocks(tmp_path, monkeypatch, transposed):
+    matlab_73(tmp_path / "a.mat", COUNTS.T if transposed else COUNTS)
+    monkeypatch.setattr(matlab73, "SMALL_VALUES", 10)
+    np.testing.assert_array_equal(load_array(tmp_path / "a.mat"), COUNTS if transposed else COUNTS.T)
+    monkeypatch.setattr(limits, "MAX_ARRAY_VALUES", 10)
+    monkeypatch.setattr(assembly, "BLOCK_VALUES", 21)
+    np.testing.assert_allclose(open_recording(tmp_path / "a.mat").read(), COUNTS / 1000)
 
 
 def test_unnamed_channels_take_the_names_of_a_layout_of_their_number(tmp_path):
@@ -92,3 +102,8 @@ def test_sparse_matrices_are_made_dense(tmp_path):
 )
 def test_a_matrix_may_be_text(tmp_path, text):
     assert load_array(save(tmp_path / "a.pts", text)).tolist() == [[1.5, 2, 3], [4, 5, -6]]
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_header(tmp_path):
+    with pytest.raises(InputError, match="line 1 has a cell that is empty"):
+        load_array(save(tmp_path / "a.csv", ",1,2,3\n4,5,6,7\n"))

@@ -26,7 +26,14 @@ def opened(tmp_path):
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
     dialect=st.sampled_from([(",", "."), (", ", "."), (";", ","), (" ; ", "."), ("\t", ","), ("  ", ".")]),
     title=st.sampled_from(
-        ["", "Study 12, left atrium\n\n", "# exported 2024-01-02\n", "Run;2;;\n", "2024\n"]
+        [
+            "",
+            "Study 12, left atrium\n\n",
+            "# exported 2024-01-02\n",
+            "Run;2;;\n",
+            "2024\n",
+            "Case 2\nRun 16\n",
+        ]
     ),
     time=st.sampled_from(["time_s", "Time (s)", " TIME [ms] ", None]),
     end=st.sampled_from(["", "delimiter"]),
@@ -50,7 +57,8 @@ def test_a_table_reads_the_same_however_it_is_saved(
     "title",
     [
         "# fs = 2000", "Sample rate: 2 kHz", "sampling_frequency_hz,2000", "Sampling Rate (Hz);2000;",
-        "% Fs 2e3", "Recorded at 2000 Hz", "rate: 2,000 Hz", "Sample interval: 0,5 ms", '"Sample rate: 2000,0 Hz",,',
+        "% Fs 2e3", "Recorded at 2000 Hz", "rate: 2,000 Hz",
+        "Sample interval: 0,5 ms", '"Sample rate: 2000,0 Hz",,',
         "Heart rate: 72\nLow-pass filter 250 Hz\nrate_hz=2000",
     ],
 )  # fmt: skip
@@ -66,7 +74,8 @@ def test_the_files_own_rate_wins_with_a_warning(opened):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "cell"), [(977, "{:.3f}"), (2034.5, "{:.4f}"), (2000, "{:.3f}"), (360, "{:.3f}")]
+    ("rate_hz", "cell"),
+    [(977, "{:.3f}"), (2034.5, "{:.4f}"), (2000, "{:.3f}"), (360, "{:.3f}"), (977, "{:.3g}")],
 )
 def test_rounded_times_give_the_true_rate_and_no_gaps(opened, rate_hz, cell):
     recording = opened(timed(np.arange(6000) / rate_hz, cell=cell))
@@ -125,6 +134,12 @@ def test_headers_may_be_absent_commented_or_numbers(opened, header, expected):
 
 def test_a_patients_name_in_a_title_never_names_channels(opened):
     assert names(opened("# Patient: Jane Doe\n" + rows(VALUES, " "), rate_hz=1000)) == ["E1", "E2", "E3"]
+    assert names(opened("Patient,Doe,Jane\n" + BODY, rate_hz=1000)) == ["E1", "E2", "E3"]
+
+
+def test_a_first_row_that_counts_is_no_header_when_one_stands_above(opened):
+    recording = opened("time_s,E1,II\n0,1,2\n0.001,1.5,2\n")
+    assert (names(recording), recording.samples) == (["E1", "II"], 2)
 
 
 def test_one_column_may_have_decimal_commas(opened):

@@ -53,6 +53,14 @@ def test_a_signal_file_that_shrinks_after_opening_is_an_error(tmp_path):
         recording.read()
 
 
+def test_headers_may_leave_fields_out_and_date_themselves_freely(tmp_path):
+    wfdb_record(tmp_path)
+    lines = "record.dat 16\nrecord.dat 16 100/mV CS 1-2\nrecord.dat 16x1+0 1e2(0)/mV 16 0 1 -2 0 12 x\n"
+    recording = open_recording(save(tmp_path / "a.hea", f"a 3 500 40 05-Feb-2020 11:39:16\n{lines}"))
+    assert names(recording) == ["E1", "CS 1-2", "12 x"]
+    np.testing.assert_array_equal(recording.read(), COUNTS / [200, 100, 100])
+
+
 def test_a_missing_signal_file_is_named(tmp_path):
     header = wfdb_record(tmp_path)
     (tmp_path / "record.dat").unlink()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from rotorbox.arrays import Floats
 from rotorbox.errors import InputError
+from rotorbox.formats import matlab73
 from rotorbox.formats.arrays import NUMERIC_KINDS, Array, choose, library_errors, load_variables, npy_header
 from rotorbox.formats.assembly import Hints, Signal, Stream, assemble, block_rows
 from rotorbox.formats.limits import check_channels
@@ -28,28 +30,25 @@ def read(path: Path, variable: str | None, format: str, hints: Hints) -> Recordi
     variables = load_variables(path)
     name, array = choose(path, variables, variable)
     rows, columns = _matrix_shape(f"{path}:{name}", array.shape)
-    values = array.reshape(rows, columns)
-    labels = [
-        texts for value in _beside(variables, name, _NAMES) if len(texts := _texts(value)) in (rows, columns)
-    ]
-    channels = len(labels[0]) if labels else min(rows, columns)
-    values = values if columns == channels else values.T
-    units = next(
-        (t for value in _beside(variables, name, _UNIT) if len(t := _texts(value)) in (1, channels)), [""]
-    )
-    names = labels[0] if labels else [""] * channels
-    signals = [Signal(label, units[index % len(units)]) for index, label in enumerate(names)]
-    rates = (
-        v.item() for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS
-    )
-
-    notes = [] if labels else _orientation_notes(len(values), channels)
+    labels = _texts_beside(variables, name, _NAMES, (rows, columns))
+    channels = len(labels) or min(rows, columns)
+    samples = array.size // channels
+    units = _texts_beside(variables, name, _UNIT, (1, channels)) or [""]
+    signals = [Signal(labels[i] if labels else "", units[i % len(units)]) for i in range(channels)]
+    rates = [v for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS]
+    notes = [] if labels else _orientation_notes(samples, channels)
 
     def stream() -> Iterator[Floats]:
-        for start in range(0, len(values), block_rows(channels)):
-            yield _doubles(values[start : start + block_rows(channels)])
+        step = block_rows(channels)
+        if format == matlab73.FORMAT and array.size > matlab73.SMALL_VALUES:
+            with library_errors(path, format):
+                pieces = matlab73.slices(path, name, array.shape.index(samples), step)
+                yield from (_doubles(piece).reshape(-1, channels) for piece in pieces)
+            return
+        values = array.reshape(rows, columns) if columns == channels else array.reshape(rows, columns).T
+        yield from (_doubles(values[start : start + step]) for start in range(0, samples, step))
 
-    return assemble(path, format, signals, next(rates, None), len(values), stream, hints, notes)
+    return assemble(path, format, signals, rates[0].item() if rates else None, samples, stream, hints, notes)
 
 
 def _matrix_shape(source: Path | str, shape: tuple[int, ...]) -> tuple[int, int]:
@@ -79,10 +78,13 @@ def _beside(variables: dict[str, Array], name: str, pattern: re.Pattern[str]) ->
                 yield value
 
 
-def _texts(array: Array) -> list[str]:
-    if array.dtype.kind not in "US":
-        return []
-    return [decode(item) if isinstance(item, bytes) else item for item in array.ravel().tolist()]
+def _texts_beside(
+    variables: dict[str, Array], name: str, pattern: re.Pattern[str], sizes: tuple[int, int]
+) -> list[str]:
+    for array in _beside(variables, name, pattern):
+        if array.dtype.kind in "US" and array.size in sizes:
+            return [decode(item) if isinstance(item, bytes) else item for item in array.ravel().tolist()]
+    return []
 
 
 def _doubles(values: Array) -> Floats:
@@ -91,7 +93,7 @@ def _doubles(values: Array) -> Floats:
 
 
 def _read_npy(path: Path, hints: Hints) -> Recording:
-    with open_binary(path) as file, library_errors(path, "NumPy"):
+    with open_binary(path) as file, library_errors(path, "NumPy"), warnings.catch_warnings(action="ignore"):
         shape, by_column, dtype = npy_header(file)
         offset = file.tell()
     if dtype.kind not in NUMERIC_KINDS:

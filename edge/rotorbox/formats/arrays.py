@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rotorbox.errors import InputError
+from rotorbox.formats import matlab73
 from rotorbox.formats.assembly import listing
-from rotorbox.formats.limits import MAX_ARRAY_VALUES
+from rotorbox.formats.limits import check_array
+from rotorbox.formats.numeric_text import count_numbers
 from rotorbox.formats.tables import DELIMITERS, SPACES, split_cells
 from rotorbox.formats.text import open_binary, parse_number, read_text
 
@@ -41,7 +43,7 @@ def array_format(path: Path) -> str | None:
         return "NumPy archive"
     if start[124:] in (b"\0\1IM", b"\1\0MI") or (path.suffix.lower() == ".mat" and b"\0" in start[:4]):
         return "MATLAB"
-    return "MATLAB 7.3" if start[124:] in (b"\0\2IM", b"\2\0MI") else None
+    return matlab73.FORMAT if start[124:] in (b"\0\2IM", b"\2\0MI") else None
 
 
 def load_array(spec: str | Path) -> Array:
@@ -49,19 +51,26 @@ def load_array(spec: str | Path) -> Array:
     path, name = split_spec(spec)
     if array_format(path) is None and name is None:
         return _text_matrix(path)
-    return choose(path, load_variables(path), name)[1]
+    name, array = choose(path, load_variables(path), name)
+    if array_format(path) != matlab73.FORMAT:
+        return array
+    with library_errors(path, matlab73.FORMAT):
+        return matlab73.load(path, name)
 
 
 def load_variables(path: Path) -> dict[str, Array]:
-    """Every array of numbers or text in a file. The fields of a MATLAB struct are `struct.field`."""
+    """Every array of numbers or text in a file. The fields of a MATLAB struct are `struct.field`.
+
+    A large array in a MATLAB 7.3 file has only its shape and type: see `matlab73.outline`.
+    """
     format = array_format(path)
     if format is None:
         raise InputError(f"{path}: is not a MATLAB or NumPy file, so it has no variables to name")
-    with library_errors(path, format):
+    with library_errors(path, format), warnings.catch_warnings(action="ignore"):
         if format == "MATLAB":
             return _matlab_variables(path)
-        if format == "MATLAB 7.3":
-            return _hdf5_variables(path)
+        if format == matlab73.FORMAT:
+            return matlab73.outline(path)
         return _numpy_variables(path, archive=format != "NumPy")
 
 
@@ -86,21 +95,11 @@ def choose(path: Path, variables: dict[str, Array], name: str | None) -> tuple[s
 def library_errors(path: Path, format: str) -> Iterator[None]:
     """The libraries report a damaged file by almost any exception."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        yield
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{path}: is a damaged {format} file: {str(error)[:200]}") from None
-
-
-def _check_size(path: Path, values: int) -> None:
-    if values > MAX_ARRAY_VALUES:
-        raise InputError(
-            f"{path}: holds {values} values, and the limit is {MAX_ARRAY_VALUES}; "
-            "save a long signal alone as .npy, which is read in blocks"
-        )
 
 
 def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -115,7 +114,7 @@ def _numpy_variables(path: Path, archive: bool) -> dict[str, Array]:
     if not archive:
         with path.open("rb") as file:
             shape, _, dtype = npy_header(file)
-        _check_size(path, math.prod(shape) * -(-dtype.itemsize // 8))
+        check_array(path, math.prod(shape) * -(-dtype.itemsize // 8))
         return {} if dtype.hasobject else {"array": np.load(path)}
     names, values = [], 0
     with zipfile.ZipFile(path) as members:
@@ -125,7 +124,7 @@ def _numpy_variables(path: Path, archive: bool) -> dict[str, Array]:
             if not dtype.hasobject:
                 names.append(member.removesuffix(".npy"))
                 values += math.prod(shape) * -(-dtype.itemsize // 8)
-    _check_size(path, values)
+    check_array(path, values)
     with np.load(path) as arrays:
         return {name: arrays[name] for name in names}
 
@@ -134,7 +133,7 @@ def _matlab_variables(path: Path) -> dict[str, Array]:
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
-        _check_size(path, sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        check_array(path, sum(math.prod(shape) for _, shape, _ in whosmat(file)))
         file.seek(0)
         stored = loadmat(file)
     return dict(item for k, v in stored.items() if not k.startswith("__") for item in _flatten(path, k, v))
@@ -142,7 +141,7 @@ def _matlab_variables(path: Path) -> dict[str, Array]:
 
 def _flatten(path: Path, name: str, value: Any) -> Iterator[tuple[str, Array]]:
     if hasattr(value, "toarray"):
-        _check_size(path, math.prod(value.shape))
+        check_array(path, math.prod(value.shape))
         value.check_format()
         yield name, value.toarray()
     elif not isinstance(value, np.ndarray):
@@ -157,32 +156,6 @@ def _flatten(path: Path, name: str, value: Any) -> Iterator[tuple[str, Array]]:
         yield name, np.array(["".join(cell.flat) for cell in value.flat], dtype=str)
 
 
-def _hdf5_variables(path: Path) -> dict[str, Array]:
-    import h5py
-
-    def text(dataset: Any) -> list[str]:
-        return ["".join(map(chr, row)) for row in np.atleast_2d(dataset[()].T)]
-
-    def is_text(node: Any) -> bool:
-        return bool(node.attrs.get("MATLAB_class") == b"char")
-
-    with h5py.File(path, "r") as file:
-        nodes: dict[str, Any] = {}
-        file.visititems(nodes.__setitem__)
-        datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
-        _check_size(path, sum(dataset.size for dataset in datasets.values()))
-        variables = {}
-        for name, dataset in datasets.items():
-            if name.startswith("#") or dataset.attrs.get("MATLAB_empty") or dataset.external:
-                continue
-            if not h5py.check_ref_dtype(dataset.dtype):
-                # MATLAB stores columns first, so HDF5 shows each array transposed.
-                variables[name] = np.array(text(dataset)) if is_text(dataset) else np.asarray(dataset).T
-            elif all(is_text(file[cell]) for cell in dataset[()].flat):
-                variables[name] = np.array(["".join(text(file[cell])) for cell in dataset[()].flat])
-    return {name.replace("/", "."): value for name, value in variables.items()}
-
-
 def _text_matrix(path: Path) -> Array:
     """Rows of numbers, under any title or header. Comments may stand anywhere."""
     lines = [re.split("[#%]", line)[0] for line in read_text(path, MAX_TEXT_ARRAY_BYTES).split("\n")]
@@ -195,6 +168,8 @@ def _text_matrix(path: Path) -> Array:
             rows.clear()  # A count of the rows, as some mesh files have.
         if rows and len(row) != len(rows[0]):
             raise InputError(f"{path}: line {number} is not a row of {len(rows[0])} numbers")
+        if not row and count_numbers(line, delimiter):
+            raise InputError(f"{path}: line {number} has a cell that is empty or not a number")
         if row:
             rows.append(row)
     if not rows:

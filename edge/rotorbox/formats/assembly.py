@@ -10,7 +10,7 @@ import numpy as np
 from rotorbox.arrays import Floats
 from rotorbox.channels import Channel, Role, name_key
 from rotorbox.errors import InputError
-from rotorbox.formats.limits import check_channels, check_rate
+from rotorbox.formats.limits import MAX_NAME_CHARACTERS, check_channels, check_rate
 from rotorbox.formats.recording import BLOCK_VALUES, Recording
 from rotorbox.formats.roles import assign_roles
 from rotorbox.formats.units import is_other_quantity, mv_per_unit
@@ -78,6 +78,10 @@ def assemble(
     check_channels(path, len(signals))
     if samples < 1:
         raise InputError(f"{path}: holds no signal: there are no samples")
+    if any(len(signal.name) > MAX_NAME_CHARACTERS for signal in signals):
+        raise InputError(
+            f"{path}: a channel's name is over {MAX_NAME_CHARACTERS} characters, which is the limit"
+        )
     notes = list(warnings)
     rate_hz = _settle_rate(path, rate_hz, hints.rate_hz, notes)
     names = _distinct_names(signals, notes)

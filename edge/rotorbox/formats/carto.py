@@ -21,7 +21,7 @@ from rotorbox.geometry.layout import Layout
 RATE_HZ = 1000.0
 HEADER_LINES = 50
 HEADER_CHARACTERS = 1 << 18
-_LABEL = re.compile(r"([^\s,;\"(][^\t,;\"(]{0,80})\(\d+\)")
+_LABEL = re.compile(r"(?<![^\s,;\")])([^\s,;\"(][^\t,;\"(]{0,80})\(\d+\)")
 _MAPPING = re.compile(
     r"(unipolar|bipolar|reference) (?:mapping )?channel ?= ?(.{0,80}?)"
     r"(?=\W+(?:bipolar mapping|reference) ch|$)",
@@ -55,7 +55,7 @@ def read_export(path: Path, head: list[str]) -> Export:
         if key.startswith("raw ecg to mv"):
             gain_mv = quantity(value)[0]
         elif "mapping channel" in key:
-            mapping = {kind.casefold(): name.strip() for kind, name in _MAPPING.findall(unpad(line))}
+            mapping = {kind.casefold(): name.strip() for kind, name in _MAPPING.findall(unpad(line[:1000]))}
         elif gain_mv and (names := [name.strip() for name in _LABEL.findall(line)]):
             check_channels(path, len(names))
             return Export(gain_mv, names, mapping, plain_table(path, head, index + 1, len(names)))

@@ -41,8 +41,8 @@ def read(path: Path, head: list[str], hints: Hints) -> Recording:
     if time_column is None:
         timing = Timing(rate_hz, table.count(), {})
     else:
-        # The widest column is read too, so that both passes leave out the same unfinished last row.
-        times = replace(table, columns=(time_column, max(columns)), clock_column=time_column)
+        # The signals are parsed too, so that a damaged file is refused before any work starts.
+        times = replace(table, columns=(time_column, *columns), clock_column=time_column)
         timing = _timing(times, seconds, len(columns), rate_hz, hints, notes)
 
     notes += table.notes

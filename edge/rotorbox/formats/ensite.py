@@ -44,7 +44,7 @@ def read(path: Path, head: list[str], hints: Hints) -> Recording:
         raise InputError(f"{path}: has no t_usecs column, from which the sample rate is found")
     table = NumberTable(path, start + 1, delimiter, len(headings), columns)
     # t_ref is rounded to 0.1 ms, a fifth of the period.
-    times = replace(table, columns=(1, keys.index("t_usecs"), max(columns)))
+    times = replace(table, columns=(1, keys.index("t_usecs"), *columns))
     timing = measure(path, lambda: _seconds(times), len(columns), None)
     notes = table.notes + length_notes(
         quantity(fields.get("number of samples (rows)", "").lstrip(", "))[0], timing.rows

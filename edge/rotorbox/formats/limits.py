@@ -5,6 +5,7 @@ from pathlib import Path
 from rotorbox.errors import InputError
 
 MAX_CHANNELS = 4096
+MAX_NAME_CHARACTERS = 256
 MIN_RATE_HZ = 0.001
 MAX_RATE_HZ = 1_000_000
 MAX_HEADER_BYTES = 2 << 20
@@ -39,4 +40,12 @@ def check_gaps(source: Path | str, samples: float, channels: int, rate_hz: float
         limit_s = min(MAX_GAP_S, MAX_GAP_VALUES / channels / rate_hz)
         raise InputError(
             f"{source}: its times leave {samples / rate_hz:.6g} s of gaps, and the limit is {limit_s:.6g} s"
+        )
+
+
+def check_array(source: Path | str, values: int) -> None:
+    if values > MAX_ARRAY_VALUES:
+        raise InputError(
+            f"{source}: holds {values} values, and the limit is {MAX_ARRAY_VALUES}; "
+            "save a long signal as .npy or with MATLAB's -v7.3, which are read in blocks"
         )

@@ -114,7 +114,8 @@ class NumberTable:
             self.notes.append(text)
 
     def count(self) -> int:
-        return sum(1 for _ in self.rows())
+        """Every row is parsed, so that a damaged file is refused before any work starts."""
+        return sum(map(len, self.blocks()))
 
     def blocks(self) -> Iterator[Floats]:
         batch, characters, most = [], 0, block_rows(self.width)

@@ -1,7 +1,6 @@
 """Opening a recording, whose format is recognised from its content."""
 
 import os
-from importlib.util import find_spec
 from pathlib import Path
 
 from rotorbox.errors import InputError
@@ -43,11 +42,15 @@ def open_recording(path: str | Path, rate_hz: float | None = None, unit: str | N
 
 
 def _open(path: Path, variable: str | None, hints: Hints) -> Recording:
+    if path.suffix.lower() == ".hea" and variable is None:
+        return wfdb_records.read(path, hints)
     with open_binary(path) as file:
         start = file.read(edf_header.BLOCK_BYTES)
     if variable is None:
         if edf_header.recognise(start):
-            return _with_sidecar(edf.read(path, hints), path)
+            from rotorbox.formats import sidecar
+
+            return sidecar.attach(edf.read(path, hints), path)
         if header := wfdb_records.header_of(path):
             return wfdb_records.read(header, hints)
         if description := prucka.description_of(path):
@@ -67,7 +70,7 @@ def _open_text(path: Path, hints: Hints) -> Recording:
             raise InputError(f"{path}: holds no signal; the record is {path.stem}.hea") from None
         advice = ", and a WFDB signal file needs its .hea" if path.suffix.lower() == ".dat" else ""
         raise InputError(f"{path}: holds no signal in any format that rotorbox reads{advice}") from None
-    if path.suffix.lower() == ".hea" or wfdb_records.recognise(head):
+    if wfdb_records.recognise(head):
         return wfdb_records.read(path, hints)
     if prucka.recognise(head):
         return prucka.read(path, None, hints)
@@ -80,11 +83,3 @@ def _open_text(path: Path, hints: Hints) -> Recording:
     if path.suffix.lower() in (".pts", ".fac"):
         raise InputError(f"{path}: holds no signal: it is part of a mesh")
     return delimited.read(path, head, hints)
-
-
-def _with_sidecar(recording: Recording, path: Path) -> Recording:
-    if find_spec("rotorbox.formats.sidecar") is None:
-        return recording
-    from rotorbox.formats import sidecar
-
-    return sidecar.attach(recording, path)

@@ -1,8 +1,10 @@
 """Telling ECG leads, electrograms and everything else apart by name and unit."""
 
 import re
+from functools import lru_cache
 
 from rotorbox.channels import Channel, Role
+from rotorbox.formats.limits import MAX_CHANNELS
 from rotorbox.formats.units import mv_per_unit
 
 _LEAD = re.compile(r"i{1,3}|av[rlf]|v[1-9]r?|v|mli{1,3}|mcl[1-6]?|mv[1-6]|cm[2-5]|cc5|d(?P<limb>i{1,3})")
@@ -30,6 +32,7 @@ def ecg_lead(name: str) -> str | None:
     return "ECG" if re.search(r"(?<![a-z])e[ck]g|^lead[ _]?[123]$", name) else None
 
 
+@lru_cache(maxsize=MAX_CHANNELS)
 def role(name: str, unit: str = "mV") -> Role:
     words = re.findall(r"[^\W\d_]+", name.casefold())
     if mv_per_unit(unit) is None or any(_OTHER_WORD.fullmatch(word) for word in words):

@@ -15,12 +15,12 @@ from rotorbox.formats.numeric_text import (
     parse_sample,
 )
 from rotorbox.formats.statements import stated_rate_hz, stated_unit
-from rotorbox.formats.tables import DELIMITERS, SPACES, split_cells, unescape_cell
+from rotorbox.formats.tables import DELIMITERS, MAX_TITLE_LINES, SPACES, split_cells, unescape_cell
 from rotorbox.formats.text import parse_number, trim
 from rotorbox.formats.units import is_unit, mv_per_unit
 
 SAMPLE_ROWS = 50
-_LABELLED = re.compile(r"[^,;\t:=]{1,40}(:[\s,;]|=)")
+_LABELLED = re.compile(r"[^,;\t:=]{1,40}(:[\s,;]|=)|\W*(patient|subject|name(?!\W+x))(\b|_)", re.IGNORECASE)
 """A line such as `Patient: Doe, Jane` is a title, however many cells it has."""
 _NO_SIGNAL = "holds no signal: it has no rows of numbers, and is in no known format"
 
@@ -46,7 +46,9 @@ def find_shape(path: Path, head: list[str]) -> Shape:
     if not filled:
         raise InputError(f"{path}: holds no signal: it is empty")
     # The end of the head is past any titles.
-    last = list(islice((line for _, line in reversed(filled) if _has_numbers(line)), SAMPLE_ROWS))
+    last = list(
+        islice((line for _, line in reversed(filled[-MAX_TITLE_LINES:]) if _has_numbers(line)), SAMPLE_ROWS)
+    )
     if not last:
         raise InputError(f"{path}: {_NO_SIGNAL}")
     delimiter = find_delimiter(last)
@@ -55,15 +57,19 @@ def find_shape(path: Path, head: list[str]) -> Shape:
     widths = sorted(len(split_cells(line, delimiter)) for line in last)
     width = widths[len(widths) // 2]
     check_channels(path, max(1, width - 2))
-    first = next((i for i, (_, line) in enumerate(filled) if _is_row(line, delimiter, width)), None)
+    first = next(
+        (i for i, (_, line) in enumerate(filled[:MAX_TITLE_LINES]) if _is_row(line, delimiter, width)), None
+    )
     if first is None:
-        raise InputError(f"{path}: {_NO_SIGNAL}")
+        raise InputError(f"{path}: no row of {width} numbers is among its first {MAX_TITLE_LINES} lines")
     # A damaged first row must be reported, not taken for the header.
     while first > 1 and _is_damaged_row(filled[first - 1][1], filled[first - 2][1], delimiter, width):
         first -= 1
     start = filled[first][0]
     sample = [split_cells(line, delimiter) for _, line in filled[first : first + SAMPLE_ROWS]]
-    if _is_numbered_header(sample):
+    if _is_numbered_header(sample) and not (
+        first and _could_be_header(filled[first - 1][1], delimiter, width)
+    ):
         start, sample = start + 1, sample[1:]
     used = min(width, max(len(filled_cells(line, delimiter)) for line in [filled[first][1], *last]))
     return _read_headings(path, head[:start], Shape([], [""] * used, [""] * used, start, delimiter, sample))
@@ -91,8 +97,11 @@ def _is_row(line: str, delimiter: str, width: int) -> bool:
 
 
 def _is_damaged_row(line: str, above: str, delimiter: str, width: int) -> bool:
-    under_header = len(filled_cells(above, delimiter)) == width and not _LABELLED.match(above)
-    return under_header and count_numbers(line, delimiter) == width
+    return _could_be_header(above, delimiter, width) and count_numbers(line, delimiter) == width
+
+
+def _could_be_header(line: str, delimiter: str, width: int) -> bool:
+    return len(filled_cells(line, delimiter)) == width and not _LABELLED.match(line)
 
 
 def _is_numbered_header(sample: list[list[str]]) -> bool:

@@ -13,7 +13,9 @@ from rotorbox.formats.limits import check_gaps, check_rate
 
 SAMPLE_STEPS = 20_000
 """The usual step is judged from this many rows."""
+MIN_REGULAR_STEPS = 4
 MAX_GAPS = 1_000_000
+DECIMAL_PLACES_S = (1e-4, 1e-3, 1e-2, 1e-1)
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,21 @@ def measure(
     path: Path, times_s: Callable[[], Iterator[Floats]], channels: int, rate_hz: float | None
 ) -> Timing:
     """Times are often rounded, so the rate comes from whole stretches and not from single steps."""
-    first_steps = _first_steps(path, times_s())
+    first_times = _first_times(path, times_s())
+    first_steps = np.diff(first_times)
     if not len(first_steps):
         return Timing(rate_hz, sum(map(len, times_s())), {})
-    limit_s, jitter_s = _step_limit(path, first_steps)
+    limit_s = _step_limit(path, first_steps)
+    period_s = float(
+        first_steps[first_steps <= np.maximum(limit_s, 1.001 * _resolution_s(first_times))].mean()
+    )
+    jitter_s = 0.0
     rows, even_s, jumps = 1, 0.0, dict[int, float]()
-    for steps in _steps(path, times_s()):
-        is_gap = steps > limit_s
+    for times in _overlapping(path, times_s()):
+        steps = np.diff(times)
+        # Times with a fixed number of digits get coarser as they grow.
+        is_gap = steps > np.maximum(limit_s, 0.999 * period_s + _resolution_s(times))
+        jitter_s = max(jitter_s, 2 * float(np.abs(steps[~is_gap] - period_s).max(initial=0)))
         jumps.update(zip((rows + np.flatnonzero(is_gap)).tolist(), steps[is_gap].tolist(), strict=True))
         if len(jumps) > MAX_GAPS:
             raise InputError(f"{path}: its times are uneven: they have more than {MAX_GAPS} gaps")
@@ -68,31 +78,41 @@ def measure(
     return Timing(rate_hz, rows, {row: max(1, round(step_s * rate_hz) - 1) for row, step_s in jumps.items()})
 
 
-def _steps(path: Path, times_s: Iterator[Floats]) -> Iterator[Floats]:
+def _resolution_s(times_s: Floats) -> Floats:
+    """For each step, the last decimal place that its ends and the time after them use."""
+    resolution = np.zeros(len(times_s) - 1)
+    for place in DECIMAL_PLACES_S:
+        whole = np.abs(times_s / place - np.rint(times_s / place)) < 1e-4
+        resolution[whole[:-1] & whole[1:] & np.append(whole[2:], whole[-1:])[: len(resolution)]] = place
+    return resolution
+
+
+def _overlapping(path: Path, times_s: Iterator[Floats]) -> Iterator[Floats]:
+    """Checked blocks of times, each starting with the last time of the one before."""
     last, rows = np.empty(0), 0
     for block in times_s:
         if len(bad := np.flatnonzero(~(np.abs(block) < 1e15))):
             raise InputError(f"{path}: sample {rows + bad[0] + 1} has no usable time")
-        steps = np.diff(np.concatenate([last, block]))
-        if len(bad := np.flatnonzero(steps < 0)):
+        times = np.concatenate([last, block])
+        if len(bad := np.flatnonzero(np.diff(times) < 0)):
             raise InputError(
                 f"{path}: time runs backwards at sample {rows + bad[0] + 2 - len(last)}; sort the rows"
             )
         last, rows = block[-1:], rows + len(block)
-        yield steps
+        yield times
 
 
-def _first_steps(path: Path, times_s: Iterator[Floats]) -> Floats:
+def _first_times(path: Path, times_s: Iterator[Floats]) -> Floats:
     parts = [np.empty(0)]
-    for steps in _steps(path, times_s):
-        parts.append(steps)
+    for times in _overlapping(path, times_s):
+        parts.append(times[len(parts) > 1 :])
         if sum(map(len, parts)) >= SAMPLE_STEPS:
             break
     return np.concatenate(parts)
 
 
-def _step_limit(path: Path, steps: Floats) -> tuple[float, float]:
-    """The longest step that is no gap, and how far rounding moves a time."""
+def _step_limit(path: Path, steps: Floats) -> float:
+    """The longest step that is no gap."""
     moving = steps[steps > 0]
     if not len(moving):
         raise InputError(f"{path}: its times do not advance; remove that column and give --rate HZ")
@@ -100,9 +120,9 @@ def _step_limit(path: Path, steps: Floats) -> tuple[float, float]:
     limit = 1.5001 * usual
     # Times rounded to about one period step by 1 or 2 units, in a pattern too regular to be lost samples.
     doubles = np.flatnonzero((steps > limit) & (steps < 2.001 * usual))
-    if len(doubles) > max(2, len(steps) / 100) and np.ptp(np.diff(doubles)) <= 1:
+    if len(doubles) > MIN_REGULAR_STEPS and np.ptp(np.diff(doubles)) <= 1:
         limit = 2.5 * usual
-    return limit, float(np.ptp(steps[steps <= limit]))
+    return limit
 
 
 def _simplest(rate_hz: float, doubt: float) -> float:

@@ -18,14 +18,14 @@ NO_FILE = "~"
 _REAL = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 RECORD_LINE = re.compile(
     rf"[^\s/,;]+(?:/(?P<segments>\d{{1,9}}))?\s+(?P<signals>\d{{1,18}})"
-    rf"(?:\s+(?P<rate>{_REAL})(?:/\S+)?(?:\s+(?P<frames>\d{{1,18}})(?:\s+[\d:.]+(?:\s+\S+)?)?)?)?"
+    rf"(?:\s+(?P<rate>{_REAL})(?:/\S+)?(?:\s+(?P<frames>\d{{1,18}})(?:\s.*)?)?)?"
 )
 SEGMENT_LINE = re.compile(r"(?P<name>[^\s/\\]+)\s+(?P<frames>\d{1,18})")
 SIGNAL_LINE = re.compile(
     r"(?P<file>[^\s/\\]+)\s+(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,9}))?(?::(?P<skew>\d{1,9}))?"
     r"(?:\+(?P<offset>\d{1,18}))?"
     rf"(?:\s+(?P<gain>{_REAL})(?:\((?P<baseline>-?\d{{1,18}})\))?(?:/(?P<unit>\S*))?"
-    r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,18})(?:\s+-?\d+(?:\s+-?\d+(?:\s+\d+(?:\s+(?P<name>.*))?)?)?)?)?)?)?"
+    r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,18})(?:\s+-?\d+){0,3})?)?(?:\s+(?P<name>\S.*))?)?"
 )
 
 

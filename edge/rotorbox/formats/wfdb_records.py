@@ -1,5 +1,6 @@
 """WFDB records, of one segment or many. Plain integer files are read here, and all others by wfdb."""
 
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -38,9 +39,10 @@ DIFFERENCE_FORMAT = 8
 def recognise(head: list[str]) -> bool:
     lines = [line for _, line in significant_lines(head[:1000])]
     record = RECORD_LINE.fullmatch(lines[0]) if len(lines) > 1 else None
-    following = record and (SEGMENT_LINE if record["segments"] else SIGNAL_LINE).fullmatch(lines[1])
-    # Rows of numbers fit these patterns too, but have no file name.
-    return bool(following and lines[1].split()[0].strip("0123456789+-.,eE").lower() not in ("", "nan"))
+    if record and record["segments"]:
+        return SEGMENT_LINE.fullmatch(lines[1]) is not None
+    # Titles and rows of numbers can fit the patterns too, but do not start with a file's name.
+    return bool(record and SIGNAL_LINE.fullmatch(lines[1]) and re.match(r"\S+\.[a-df-zA-DF-Z]", lines[1]))
 
 
 def header_of(path: Path) -> Path | None:
