@@ -25,6 +25,6 @@ prepare_environment() {
     echo "Preparing the Python environment in $venv; this takes a few minutes, once." >&2
     python=$(find_python)
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv" >&2
-    "$venv/bin/python" -m pip install --quiet --no-compile --editable "$root${extras:+[$extras]}" >&2
+    "$venv/bin/python" -m pip install --quiet --editable "$root${extras:+[$extras]}" >&2
     echo "$wanted" | tee "$stamp" >"$venv/installed"
 }

@@ -23,7 +23,7 @@ class QualitySettings(Table, frozen=True, kw_only=True):
 class FlowSettings(Table, frozen=True, kw_only=True):
     interpolator: Interpolator = "spline"
     smoothness: Annotated[float, Meta(ge=0.01, le=100)] = 1.0
-    window_turns: Annotated[float, Meta(ge=0.5, le=20)] = 2.0
+    window_turns: Annotated[float, Meta(ge=0.5, le=20)] = 1.5
     upper_threshold: Annotated[float, Meta(gt=0, le=1)] = 0.6
     lower_threshold: Annotated[float, Meta(ge=-1, lt=0)] = -0.6
     template: str | None = None

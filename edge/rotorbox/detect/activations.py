@@ -14,19 +14,22 @@ from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_S, STEP_SAMPLES, samples
 from rotorbox.jit import kernel
 from rotorbox.settings import Settings
 
-STRONG_WAIT, WEAK_WAIT = samples(0.024), samples(0.07)
-STRONG_SHARE = 0.6
+STRONG_WAIT, WEAK_WAIT = samples(0.028), samples(0.084)
+STRONG_SHARE = 0.75
 """Of the channel's usual peak."""
-FLOOR_SHARE = 0.15
-NOISE_FACTOR = 3.0
+FLOOR_SHARE = 0.22
+NOISE_FACTOR = 3.7
 """Times the median size of the slope."""
 LEAST_SLOPE = 100.0
 """In the slope filter's units: a few counts a sample, below which a peak is rounding."""
-START_SHARE = 0.5
-DECAY = np.exp(-1 / samples(0.03))
+START_SHARE = 0.6
+DECAY = np.exp(-1 / samples(0.04))
 FORGETTING = np.exp(-1 / samples(4.0))
 POLARITY_MEMORY_S = 4.0
-BIPOLAR_TAPS = np.array([1, 2, 3, 4, 4, 4, 3, 2, 1]) / 24
+BIPOLAR_TAPS = np.hanning(21)[1:-1] / 10
+"""Wide enough to fuse the lobes of a bipolar complex, so that its time is its middle."""
+BIPOLAR_NOISE = 0.65
+"""Smoothing flattens the peaks of noise to about this share."""
 
 _PEAK, _PEAK_AT, _LAST_AT, _DECAYING, _USUAL, _NOISE, _PREVIOUS, _EARLIER = range(8)
 
@@ -69,7 +72,7 @@ class _Rectifier:
         size = np.abs(slope)
         if self._bipolar:
             self._sizes.append(size)
-            return self._smoothing @ self._sizes.latest(self._smoothing.shape[1]), size
+            return self._smoothing @ self._sizes.latest(self._smoothing.shape[1]), size * BIPOLAR_NOISE
         if self._automatic:
             self._vote(slope, size)
         return np.maximum(self._sign * slope, 0), size
@@ -119,7 +122,7 @@ def _pick(
                         now - 1 + (value - own[_EARLIER]) / (2 * (2 * top - value - own[_EARLIER]))
                     )
             own[_EARLIER], own[_PREVIOUS] = top, value
-            wait = STRONG_WAIT if own[_PEAK] > STRONG_SHARE * own[_USUAL] else WEAK_WAIT
+            wait = STRONG_WAIT if own[_PEAK] > STRONG_SHARE * own[_USUAL] else min(WEAK_WAIT, blanking)
             if own[_PEAK] > 0 and now - own[_PEAK_AT] >= wait and value < own[_PEAK]:
                 channels[found], at[found] = channel, own[_PEAK_AT]
                 found += 1

@@ -1,28 +1,27 @@
 """The default detector: activations that walk round a ring of good electrodes and fill the cycle."""
 
+import math
+
 import numpy as np
 
-from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.detector import Frame, Sighting, TrackingRules
-from rotorbox.detect.rhythm import RecentActivations
+from rotorbox.detect.ring_edges import EdgeJudge, Evidence
 from rotorbox.detect.ring_mesh import Ring, RingMesh
+from rotorbox.detect.ring_surroundings import LOOSE_LAG, SURE_LAG, Surroundings, survey
 from rotorbox.geometry.layout import Layout
-from rotorbox.jit import kernel
 from rotorbox.settings import Settings
 
-SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 0.06, 0.5
-CONFIRMED_AFTER_S = 0.026
-STALE_TURNS = 1.5
-SURE_LAG, LOOSE_LAG = 0.36, 0.47
-SLOWEST_MM_S = 120.0
-TIMING_S = 0.012
-STEADY_S = 0.02
-COHERENCE_MEMORY_S = 0.5
-COHERENT = 0.35
+OVERDUE_TURNS, OVERDUE_SHARE = 1.2, 0.25
+"""A ring has stopped once more than this share of its electrodes have been silent for so long."""
+COHERENCE_TO_ALARM, COHERENCE_TO_HOLD = 0.35, 0.25
+DOUBTFUL_TO_ALARM, DOUBTFUL_TO_HOLD = 0.35, 0.5
+SPIRAL_TO_ALARM, SPIRAL_TO_HOLD = 0.85, 0.5
+"""Turning plus outflow. A fine grid sees more of the first, and a basket more of the second."""
+CLEAR_SPIRAL, CLEAR_COHERENCE = 1.3, 0.7
+"""Where these stop adding to the confidence."""
 TURNS = 2.0
 PATIENCE = 0.6
 HOLD = 4.0
-NEAR_EDGES = 40
 
 
 class RingDetector:
@@ -35,68 +34,49 @@ class RingDetector:
             hold_turns=HOLD,
         )
         self._layout = layout
-        self._recent = RecentActivations(len(layout), depth=3)
-        self._around = np.argsort(layout.distances_mm, axis=1, kind="stable")[:, :12].copy()
-        self._good = np.ones(len(layout), dtype=bool)
-        self._mesh = RingMesh(layout, self._good)
-        self._coherence = np.zeros((len(layout), len(layout)))
+        self._judge = EdgeJudge(layout)
+        self._mesh = RingMesh(layout, np.ones(len(layout), dtype=bool))
 
     def update(self, frame: Frame) -> list[Sighting]:
-        self._recent.add(frame.activations)
-        if (frame.good != self._good).any():
-            self._good, self._mesh = frame.good, RingMesh(self._layout, frame.good)
-        mesh, times_s = self._mesh, self._recent.times_s
-        cycles_s = np.full(len(times_s), np.nan)
-        _local_cycles(times_s, frame.good, self._around, frame.time_s, cycles_s)
-        ages = (frame.time_s - CONFIRMED_AFTER_S - times_s[:, 0]) / cycles_s
-        ages[ages > STALE_TURNS] = np.nan
-        lags = ages[mesh.first] - ages[mesh.second]
-        lags -= np.rint(lags)
-        known = ~np.isnan(lags)
-        lags[~known] = 0
-        cycle_s = cycles_s[mesh.first]
-        delays_s = np.abs(lags) * cycle_s
-        conducts = known & (delays_s <= mesh.lengths_mm / SLOWEST_MM_S + TIMING_S)
-        intervals_s = times_s[:, 0] - times_s[:, 1]
-        steady = np.abs(intervals_s[mesh.first] - intervals_s[mesh.second]) < STEADY_S
-        old = self._coherence[mesh.first, mesh.second]
-        coherence = old + ((conducts & steady) - old) * 0.04 / COHERENCE_MEMORY_S
-        self._coherence[mesh.first, mesh.second] = coherence
-        out = []
-        for sure, limit in ((True, SURE_LAG), (False, LOOSE_LAG)):
-            for ring in mesh.rings(lags, conducts & (np.abs(lags) < limit)):
-                near = np.argsort(((mesh.midpoints_mm - ring.centre_mm) ** 2).sum(axis=1))[:NEAR_EDGES]
-                c = float(coherence[near].mean())
-                iv = intervals_s[ring.electrodes]
-                cyc = cycles_s[ring.electrodes].mean()
-                out.append(
-                    Sighting(
-                        ring.centre_mm,
-                        "ccw" if ring.sense > 0 else "cw",
-                        1 / cyc,
-                        c * (1 if sure else 0.5),
-                        tuple(ring.electrodes),
-                        sure and c > COHERENT,
-                    )
-                )
-        return out
+        if (frame.good != self._mesh.good).any():
+            self._mesh = RingMesh(self._layout, frame.good)
+        evidence = self._judge.update(frame, self._mesh)
+        sure = self._mesh.rings(evidence.lags, evidence.doubts < SURE_LAG)
+        loose = [
+            ring
+            for ring in self._mesh.rings(evidence.lags, evidence.doubts < LOOSE_LAG)
+            if not any(self._same_core(ring, other) for other in sure)
+        ]
+        sightings = [self._sighting(ring, evidence, True) for ring in sure]
+        sightings += [self._sighting(ring, evidence, False) for ring in loose]
+        return [sighting for sighting in sightings if sighting is not None]
+
+    def _same_core(self, one: Ring, other: Ring) -> bool:
+        return one.sense == other.sense and math.dist(one.centre_mm, other.centre_mm) < self.rules.reach_mm
+
+    def _sighting(self, ring: Ring, evidence: Evidence, sure: bool) -> Sighting | None:
+        ages = evidence.ages[ring.electrodes].tolist()
+        if sum(age > OVERDUE_TURNS for age in ages) > OVERDUE_SHARE * len(ages):
+            return None
+        around = survey(ring, self._layout, self._mesh, evidence)
+        if not _meets(around, COHERENCE_TO_HOLD, DOUBTFUL_TO_HOLD, SPIRAL_TO_HOLD):
+            return None
+        order, oldest = ring.electrodes.tolist(), ages.index(max(ages))
+        clarity = min((around.turning + around.outflow) / CLEAR_SPIRAL, 1) * (1 - around.doubtful)
+        return Sighting(
+            centre_mm=ring.centre_mm,
+            direction="ccw" if ring.sense > 0 else "cw",
+            turns_per_second=1 / around.cycle_s,
+            confidence=clarity * min(around.coherence / CLEAR_COHERENCE, 1) * (1 if sure else 0.5),
+            electrodes=tuple(order[oldest:] + order[:oldest]),
+            may_alarm=sure and _meets(around, COHERENCE_TO_ALARM, DOUBTFUL_TO_ALARM, SPIRAL_TO_ALARM),
+        )
 
 
-@kernel
-def _local_cycles(times_s: Floats, good: Mask, around: Integers, now_s: float, cycles_s: Floats) -> None:
-    """The median of the latest intervals at each electrode and those nearest to it."""
-    ordered = np.empty(around.shape[1])
-    for electrode in range(len(around)):
-        count = 0
-        for other in around[electrode]:
-            interval_s = times_s[other, 0] - times_s[other, 1]
-            fresh = now_s - times_s[other, 0] < 2 * interval_s
-            if good[other] and fresh and SHORTEST_CYCLE_S < interval_s < LONGEST_CYCLE_S:
-                place = count
-                while place and ordered[place - 1] > interval_s:
-                    ordered[place] = ordered[place - 1]
-                    place -= 1
-                ordered[place] = interval_s
-                count += 1
-        if count >= 3:
-            cycles_s[electrode] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+def _meets(around: Surroundings, coherence: float, doubtful: float, spiral: float) -> bool:
+    return (
+        around.cycle_s > 0
+        and around.coherence >= coherence
+        and around.doubtful <= doubtful
+        and around.turning + around.outflow >= spiral
+    )

@@ -13,87 +13,61 @@ class Ring(NamedTuple):
     sense: int
     """+1 where activation runs counter-clockwise."""
     centre_mm: Floats
-    electrodes: list[int]
+    electrodes: Integers
     """In firing order."""
-    edges: Integers
 
 
 class RingMesh:
-    """Each edge runs from `first` to `second`, with a triangle, or the outside, on its `left` and `right`."""
+    """Each edge runs between its two `ends`, and has a triangle, or the outside, to its left and right."""
 
     def __init__(self, layout: Layout, good: Mask) -> None:
-        self.triangles = triangles = layout.triangulate(good)
-        self.outside = len(triangles)
+        triangles = layout.triangulate(good)
         tails, heads = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
-        pairs, edge = np.unique(
-            np.minimum(tails, heads) * len(layout) + np.maximum(tails, heads), return_inverse=True
-        )
-        self.first, self.second = np.divmod(pairs, len(layout))
-        forward, owner = tails < heads, np.arange(len(tails)) // 3
-        self.left, self.right = np.full((2, len(pairs)), self.outside)
-        self.left[edge[forward]], self.right[edge[~forward]] = owner[forward], owner[~forward]
-        self.lengths_mm = layout.distances_mm[self.first, self.second]
-        positions_mm = layout.positions_mm
-        self.midpoints_mm = (positions_mm[self.first] + positions_mm[self.second]) / 2
-        self._centroids_mm = positions_mm[triangles].mean(axis=1)
+        keys = np.minimum(tails, heads) * len(layout) + np.maximum(tails, heads)
+        pairs, edges = np.unique(keys, return_inverse=True)
+        self.good = good
+        self.ends: Integers = np.stack(np.divmod(pairs, len(layout)), axis=1)
+        self.lengths_mm: Floats = layout.distances_mm[self.ends[:, 0], self.ends[:, 1]]
+        self._sides = np.full((len(pairs), 2), len(triangles))
+        self._sides[edges, (tails > heads).astype(int)] = np.arange(len(tails)) // 3
+        self._centroids_mm = layout.positions_mm[triangles].mean(axis=1)
 
     def rings(self, lags: Floats, trusted: Mask) -> list[Ring]:
         """Rings of trusted edges whose lags, in turns, add up to one whole turn.
 
-        Triangles are merged across every edge that is not trusted. So a ring grows round a scar, a silent
-        electrode or a meandering tip by itself, and one that would have to cross a line of block leaks to the
+        Triangles are merged across every edge that is not trusted. So a ring grows by itself round a scar, a
+        silent electrode or a meandering tip, and one that would have to cross a line of block leaks to the
         outside, or meets its opposite, and is not found.
         """
-        regions, windings = np.arange(self.outside + 1), np.zeros((2, self.outside + 1))
-        if not _merge(self.left, self.right, lags, trusted, regions, windings):
-            return []
-        found = (
-            self._ring(regions == root, windings[0], round(windings[1, root]))
-            for root in np.flatnonzero(np.abs(windings[1]) > 0.5)
-        )
-        return [ring for ring in found if ring is not None]
-
-    def _ring(self, inside: Mask, windings: Floats, sense: int) -> Ring | None:
-        """None unless the region's border is one simple loop."""
-        edges = np.flatnonzero(inside[self.left] != inside[self.right])
-        onward = inside[self.left[edges]] == (sense > 0)
-        first, second = self.first[edges], self.second[edges]
-        following = dict(
-            zip(
-                np.where(onward, first, second).tolist(),
-                np.where(onward, second, first).tolist(),
-                strict=True,
-            )
-        )
-        if abs(sense) != 1 or len(following) != len(edges):
-            return None
-        electrodes = [min(following)]
-        while following[electrodes[-1]] != electrodes[0]:
-            electrodes.append(following[electrodes[-1]])
-        cores = (inside & (sense * windings > 0.5))[:-1]
-        return Ring(sense, self._centroids_mm[cores].mean(axis=0), electrodes, edges)
+        regions = np.arange(len(self._centroids_mm) + 1)
+        own, merged = np.zeros((2, len(regions)))
+        _merge(self._sides, lags, trusted, regions, own, merged)
+        rings = []
+        for region in (np.abs(np.abs(merged) - 1) < 0.5).nonzero()[0].tolist():
+            sense = round(merged[region])
+            centre_mm, order = np.zeros(3), np.empty(len(self.good), dtype=np.int64)
+            _locate(regions, region, own, sense, self._centroids_mm, centre_mm)
+            if count := _walk(self.ends, self._sides, regions, region, sense, order):
+                rings.append(Ring(sense, centre_mm, order[:count]))
+        return rings
 
 
 @kernel
 def _merge(
-    left: Integers, right: Integers, lags: Floats, trusted: Mask, regions: Integers, windings: Floats
-) -> bool:
-    """Label the regions; sum the lags round each triangle (row 0) and each closed region (row 1)."""
+    sides: Integers, lags: Floats, trusted: Mask, regions: Integers, own: Floats, merged: Floats
+) -> None:
+    """Label the regions, and sum the lags round each triangle and round each enclosed region."""
     for edge in range(len(lags)):
-        windings[0, left[edge]] += lags[edge]
-        windings[0, right[edge]] -= lags[edge]
+        own[sides[edge, 0]] += lags[edge]
+        own[sides[edge, 1]] -= lags[edge]
         if not trusted[edge]:
-            one, other = _root(regions, left[edge]), _root(regions, right[edge])
+            one, other = _root(regions, sides[edge, 0]), _root(regions, sides[edge, 1])
             regions[min(one, other)] = max(one, other)
     outside = len(regions) - 1
     for triangle in range(outside):
         regions[triangle] = _root(regions, triangle)
         if regions[triangle] != outside:
-            windings[1, regions[triangle]] += windings[0, triangle]
-    any_ring = False
-    for triangle in range(outside):
-        any_ring |= abs(windings[1, triangle]) > 0.5
-    return any_ring
+            merged[regions[triangle]] += own[triangle]
 
 
 @kernel
@@ -102,3 +76,42 @@ def _root(regions: Integers, member: int) -> int:
         regions[member] = regions[regions[member]]
         member = regions[member]
     return member
+
+
+@kernel
+def _locate(
+    regions: Integers, region: int, own: Floats, sense: int, centroids_mm: Floats, centre_mm: Floats
+) -> None:
+    """The middle of the region's triangles that themselves turn its way."""
+    count = 0
+    for triangle in range(len(centroids_mm)):
+        if regions[triangle] == region and own[triangle] * sense > 0.5:
+            count += 1
+            for axis in range(3):
+                centre_mm[axis] += (centroids_mm[triangle, axis] - centre_mm[axis]) / count
+
+
+@kernel
+def _walk(
+    ends: Integers, sides: Integers, regions: Integers, region: int, sense: int, order: Integers
+) -> int:
+    """Put the region's border in firing order, and return its length: 0 if the border touches itself."""
+    following = np.full(len(order), -1)
+    for edge in range(len(ends)):
+        on_left = regions[sides[edge, 0]] == region
+        if on_left != (regions[sides[edge, 1]] == region):
+            tail = 0 if on_left == (sense > 0) else 1
+            if following[ends[edge, tail]] >= 0:
+                return 0
+            following[ends[edge, tail]] = ends[edge, 1 - tail]
+    # An island of trusted edges inside the region has a border too, but a shorter one.
+    longest = 0
+    for start in range(len(order)):
+        count, at = 0, start
+        while following[at] >= 0 and (count == 0 or at != start):
+            count, at = count + 1, following[at]
+        if count > longest:
+            longest = count
+            for place in range(count):
+                order[place], at = at, following[at]
+    return longest

@@ -10,6 +10,7 @@ from rotorbox.detect.results import Rotor
 
 LONGEST_HOLD_S = 0.6
 """However slow the rotor, an alarm outlives its last sighting by no more than this."""
+LEAK = 0.25
 FOLLOWING = 0.2
 """The weight of a new sighting in a track's current centre and rate."""
 
@@ -19,17 +20,24 @@ class _Track:
         self.direction = sighting.direction
         self.start_s = max(seen_s - turns_seen / sighting.turns_per_second, 0.0)
         self.seen_s = self.evidence_s = seen_s
-        self.turns = turns_seen
+        self.turns = self.turns_seen = turns_seen
         self.alarm: tuple[int, float] | None = None
         self.centre_mm, self.rate_hz = sighting.centre_mm, sighting.turns_per_second
-        self.evidence = sighting
+        self.evidence = self.latest = sighting
         self.sightings = 1
         self.centre_sum_mm, self.rate_sum_hz = sighting.centre_mm, sighting.turns_per_second
         self.confidence_sum = sighting.confidence
 
+    def distance_mm(self, point_mm: Floats) -> float:
+        """A meandering tip stays near its mean centre, or near where it last was."""
+        return min(math.dist(self.centre_mm, point_mm), math.dist(self.latest.centre_mm, point_mm))
+
     def add(self, sighting: Sighting, seen_s: float, step_s: float) -> None:
-        self.seen_s = seen_s
-        self.turns += step_s * sighting.turns_per_second * sighting.may_alarm
+        # Turns that went by without firm evidence count against the track, so that flickers do not add up.
+        firm_s = step_s * sighting.may_alarm
+        gain_s = firm_s - LEAK * (seen_s - self.seen_s - firm_s)
+        self.turns = max(self.turns + gain_s * sighting.turns_per_second, self.turns_seen)
+        self.seen_s, self.latest = seen_s, sighting
         self.sightings += 1
         weight = max(FOLLOWING, 1 / self.sightings)
         self.centre_mm = self.centre_mm + weight * (sighting.centre_mm - self.centre_mm)
@@ -73,7 +81,7 @@ class Tracker:
             (track.alarm is None, distance_mm, index)
             for index, track in enumerate(self._tracks)
             if track.direction == sighting.direction
-            and (distance_mm := math.dist(track.centre_mm, sighting.centre_mm)) <= self._rules.reach_mm
+            and (distance_mm := track.distance_mm(sighting.centre_mm)) <= self._rules.reach_mm
         ]
         return self._tracks[min(reached)[2]] if reached else None
 
@@ -84,7 +92,7 @@ class Tracker:
     def _rotor(self, track: _Track, number: int, alarm_s: float, now_s: float) -> Rotor:
         return Rotor(
             number=number,
-            start_s=track.start_s,
+            start_s=float(track.start_s),
             alarm_s=alarm_s,
             end_s=now_s,
             direction=track.direction,

@@ -1,7 +1,7 @@
 """Causal heartbeat detection on one ECG lead at the detection rate. Positions are sample numbers."""
 
 from collections import deque
-from statistics import median
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ R_REACH = samples(0.04)
 LONGEST_RT = samples(0.52)
 THRESHOLD_SHARE = 0.3
 """Of the usual beat's energy."""
-HALVING = samples(1.0)
+HALVING = samples(0.45)
 """Once a beat is overdue, the threshold halves this often, so that a shrunken ECG is found again."""
 NOISE_FACTOR = 3.0
 FLOOR_MV = 0.004
@@ -94,6 +94,9 @@ class BeatDetector:
         return self._energy.end - len(recent) + index - ENERGY_DELAY, height
 
     def _consider(self, position: int, height: float) -> list[Beat]:
+        if not self._heights and height * THRESHOLD_SHARE > self._height:
+            # With no beat to compare it with, a P or T wave was taken for the first.
+            self.open, self._last_r = None, -ABSENT_AFTER
         since = position - self._last_r
         if since < REFRACTORY:
             if self.open and height > 1.3 * self._height:
@@ -102,14 +105,15 @@ class BeatDetector:
         if height < self._threshold(since) or height < NOISE_FACTOR * self._noise():
             return []
         beats = self.close(position - samples(0.06))
-        if since > ABSENT_AFTER:
-            self._heights.clear()
+        if self._heights and height < THRESHOLD_SHARE * median_low(self._heights):
+            # Only a lowered threshold let this one in, so the older heights may no longer hold.
+            self._heights.extend([height, height])
         self._interval = min(since, samples(1.0))
         self._announce(position, height)
         return beats
 
     def _threshold(self, since: int) -> float:
-        usual = median(self._heights) if self._heights else self._height
+        usual = median_low(self._heights) if self._heights else self._height
         if since < T_WAVE_ZONE:
             return 0.55 * max(usual, self._height)
         overdue = max(since - 1.5 * self._interval, 0)

@@ -89,6 +89,9 @@ class Layout:
         outward = points_mm - self.centre_mm
         return np.asarray(outward / np.maximum(np.linalg.norm(outward, axis=-1, keepdims=True), 1e-9))
 
+    def normal(self, point_mm: Floats) -> Floats:
+        return self.normals(point_mm) if self.closed else self.plane[2]
+
     def triangulate(self, keep: Mask) -> Integers:
         """Triangles over the kept electrodes, counter-clockwise as seen along `normals`."""
         from scipy.spatial import ConvexHull, Delaunay, QhullError

@@ -1,0 +1,129 @@
+"""What the latest activations say about each electrode's phase, and about each edge between two of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.detect.detector import Frame
+from rotorbox.detect.rhythm import RecentActivations
+from rotorbox.detect.ring_mesh import RingMesh
+from rotorbox.dsp.rates import STEP_S
+from rotorbox.geometry.layout import Layout
+from rotorbox.jit import kernel
+
+SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 0.06, 0.5
+NEAR_ELECTRODES = 12
+CONFIRMED_AFTER_S = 0.03
+"""Activations newer than this are still awaited."""
+STALE_TURNS = 1.5
+"""An electrode that has been silent for longer has no phase."""
+SLOWEST_MM_S = 120.0
+"""A longer delay than this speed gives is block, not conduction."""
+TIMING_S = 0.012
+"""The error allowed in a delay."""
+STEADY_S = 0.02
+"""Neighbours whose last cycles differ by less than this are driven by one wave."""
+MEMORY_S = 0.5
+OPEN_SHARE = 0.3
+"""An edge that has lately conducted less often than this lies across a fixed line of block."""
+ALIAS_MARGIN = 1.7
+"""How much slower than the median short edge a wave may cross a long one."""
+
+
+class Evidence(NamedTuple):
+    ages: Floats
+    """For each electrode, the turns since it fired; NaN where there is no cycle."""
+    cycles_s: Floats
+    """For each electrode, the cycle length round about."""
+    intervals_s: Floats
+    """For each electrode, its own last cycle."""
+    lags: Floats
+    """For each edge, the turns by which its second end trails its first, from -0.5 to 0.5."""
+    doubts: Floats
+    """For each edge, the size of its lag, or 1 if that says nothing of which way the wave went."""
+    coherence: Floats
+    """For each edge, how often lately it conducted between ends of one cycle length."""
+
+
+class EdgeJudge:
+    def __init__(self, layout: Layout) -> None:
+        self._recent = RecentActivations(len(layout), depth=2)
+        self._around = np.argsort(layout.distances_mm, axis=1, kind="stable")[:, :NEAR_ELECTRODES].copy()
+        self._short_mm = 1.01 * layout.spacing_mm
+        # Kept by pair of electrodes, not by edge, so that it outlasts a change of mesh.
+        self._memory = np.zeros((len(layout), len(layout), 2))
+        self._slowness_s_mm = 0.0
+
+    def update(self, frame: Frame, mesh: RingMesh) -> Evidence:
+        self._recent.add(frame.activations)
+        times_s = self._recent.times_s
+        intervals_s, cycles_s = times_s[:, 0] - times_s[:, 1], np.empty(len(times_s))
+        firing = frame.good & (frame.time_s - times_s[:, 0] < 2 * intervals_s)
+        _local_cycles(intervals_s, firing, self._around, cycles_s)
+        ages = (frame.time_s - CONFIRMED_AFTER_S - times_s[:, 0]) / cycles_s
+        evidence = Evidence(ages, cycles_s, intervals_s, *np.empty((3, len(mesh.ends))))
+        self._slowness_s_mm = _judge_edges(
+            mesh.ends, mesh.lengths_mm, self._short_mm, self._slowness_s_mm, self._memory, *evidence
+        )
+        return evidence
+
+
+@kernel
+def _local_cycles(intervals_s: Floats, firing: Mask, around: Integers, cycles_s: Floats) -> None:
+    """For each electrode, the median of the latest intervals of those `around` it; NaN if too few fire."""
+    ordered = np.empty(around.shape[1])
+    for electrode in range(len(around)):
+        count = 0
+        for other in around[electrode]:
+            if firing[other] and SHORTEST_CYCLE_S < intervals_s[other] < LONGEST_CYCLE_S:
+                count = _insert(ordered, count, intervals_s[other])
+        cycles_s[electrode] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count >= 3 else np.nan
+
+
+@kernel
+def _judge_edges(
+    ends: Integers,
+    lengths_mm: Floats,
+    short_mm: float,
+    slowness_s_mm: float,
+    memory: Floats,
+    ages: Floats,
+    cycles_s: Floats,
+    intervals_s: Floats,
+    lags: Floats,
+    doubts: Floats,
+    coherence: Floats,
+) -> float:
+    """Fill in the last three arrays, and return the tissue's slowness brought up to date."""
+    slownesses, count = np.empty(len(ends)), 0
+    for edge in range(len(ends)):
+        first, second, length_mm = ends[edge, 0], ends[edge, 1], lengths_mm[edge]
+        live_first, live_second = ages[first] < STALE_TURNS, ages[second] < STALE_TURNS
+        # A silent electrode gets an arbitrary phase, so that lags still add up to whole turns.
+        lag = (ages[first] if live_first else 0.0) - (ages[second] if live_second else 0.0)
+        lag -= np.rint(lag)
+        live, cycle_s = live_first and live_second, (cycles_s[first] + cycles_s[second]) / 2
+        delay_s = abs(lag) * cycle_s
+        conducts = live and delay_s <= length_mm / SLOWEST_MM_S + TIMING_S
+        coherent = conducts and abs(intervals_s[first] - intervals_s[second]) < STEADY_S
+        past = memory[first, second]
+        past[0] += (conducts - past[0]) * STEP_S / MEMORY_S
+        past[1] += (coherent - past[1]) * STEP_S / MEMORY_S
+        # On a long edge, a wave that takes most of a cycle one way looks like a quick one going the other.
+        aliased = ALIAS_MARGIN * slowness_s_mm * length_mm > cycle_s - delay_s
+        usable = live and not aliased and (conducts or past[0] > OPEN_SHARE)
+        lags[edge], doubts[edge], coherence[edge] = lag, abs(lag) if usable else 1.0, past[1]
+        if conducts and length_mm <= short_mm:
+            count = _insert(slownesses, count, delay_s / length_mm)
+    return slowness_s_mm + 0.3 * (slownesses[count // 2] - slowness_s_mm) if count else slowness_s_mm
+
+
+@kernel
+def _insert(ordered: Floats, count: int, value: float) -> int:
+    place = count
+    while place and ordered[place - 1] > value:
+        ordered[place] = ordered[place - 1]
+        place -= 1
+    ordered[place] = value
+    return count + 1
