@@ -34,7 +34,7 @@ def sleep_lateness_ms() -> float:
 
 
 def measure_alarms(box: Box, rig: Rig, seconds: float) -> None:
-    """Every step takes an alarm's path as far as the pins, so the steps show a tail that few alarms cannot."""
+    """Every step takes an alarm's path to the pins, so the steps show a tail that few alarms cannot."""
     ring, led = box.session.ring, box.plan.config.pins.rotor_led
     steps_ms: list[float] = []
     alarms_ms: list[float] = []

@@ -38,6 +38,7 @@ TYPED = {
     "curly quotes": CLEAN.replace('"star20"', "\u201cstar20\u201d"),
     "no quotes": CLEAN.replace('"star20"', "star20  # five arms").replace('"50"', "50"),
     "quoted numbers": CLEAN.replace("3", '" 3"').replace("true", "yes"),
+    "pasted": f"```toml\n{CLEAN}```\n",
     "spaced keys": CLEAN.replace("mv_per_volt", "mV per volt"),
 }
 
@@ -69,6 +70,7 @@ def test_it_reads_the_same_however_it_was_saved_or_typed(load, way):
     [
         ("version = 2\nwarp = 9", "is version 2, and this rotorbox reads up to 1"),
         ("[adc]\nchip = 2", "'adc.chip' is not a setting; did you mean chips?"),
+        ("\n", "is empty"),
         ("chips = 2", "did you mean adc.chips?"),
         ("[adc]\nchips = 11", "adc.chips: Expected `int` <= 10"),
         ("[adc]\nrate_hz = 977", "adc.rate_hz: '977' is not one of 500, 1000, 2000"),

@@ -105,7 +105,7 @@ class Box:
         session.tend(now_s)
         faults, journal = session.faults.shown(now_s), session.journal
         idle = policy.ENDED if session.ending else policy.WARMING_UP if session.loaded else policy.STARTING
-        step, reading = (journal.step, journal.reading) if journal else (None, modes.Reading())
+        step, reading = (journal.step_to_show(), journal.reading) if journal else (None, modes.Reading())
         self.verdict = policy.STOPPED if self.stopping else policy.judge(faults, step, reading, idle)
         press = self._units.update(self.verdict.signal, bool(faults), now_s)
         session.fault("pins", self._units.error)

@@ -18,6 +18,7 @@ EVENTS = 200
 UNSENT_STEPS = 50
 NO_ECG_AFTER_S = 4.0
 """Time for the first beats to be found."""
+INTERRUPTION_SHOWN_S = 0.6
 
 
 class Journal:
@@ -35,6 +36,7 @@ class Journal:
         self._unsent: deque[Step] = deque(maxlen=UNSENT_STEPS)
         self.ecg_flat = self._ecg_seen = False
         self._time_s = 0.0
+        self._interruption: Step | None = None
 
     def note(self, kind: str, text: str, facts: dict[str, object] | None = None) -> None:
         index = self.events[-1].index + 1 if self.events else 0
@@ -46,6 +48,8 @@ class Journal:
         self._end_alarms(before, still_on={rotor.number for rotor in step.rotors})
         if before is None or before.state is not step.state:
             self.note("state", step.state.replace("_", " "))
+        if step.state in (State.GAP, State.SWAMPED):
+            self._interruption = step
         for rotor in step.rotors:
             if rotor.number not in self.history:
                 self._note_rotor("rotor", rotor)
@@ -58,6 +62,13 @@ class Journal:
         self._activations_s[0, channels] = times_s
         self._ecg_seen |= step.ecg_present
         self._unsent.append(step)
+
+    def step_to_show(self) -> Step | None:
+        """A gap or a surge outlasts the start of the warm-up, so that pacing causes no flicker."""
+        step, earlier = self.step, self._interruption
+        if step and earlier and step.state is State.WARMING_UP:
+            return earlier if step.time_s - earlier.time_s < INTERRUPTION_SHOWN_S else step
+        return step
 
     def read(self, reading: Reading) -> None:
         if reading.alarm and not self.reading.alarm and reading.page:

@@ -34,6 +34,8 @@ Schema = TypeVar("Schema", bound=msgspec.Struct)
 
 def read_toml(path: Path, schema: type[Schema], newest_version: int) -> Schema:
     text = read_text(path, MAX_BYTES)
+    if not trim(text):
+        raise InputError(f"{path}: is empty; for the defaults, write version = {newest_version}")
     try:
         document = _parse(text, {field.name for field in msgspec.structs.fields(schema)})
         _check_version(document, newest_version)
@@ -80,7 +82,7 @@ def _repair(line: str, top_keys: set[str], may_be_title: bool) -> str:
     plain = trim(line.translate(_TYPOGRAPHY))
     if plain != line:
         return plain
-    if line.startswith((";", "//")):
+    if line.startswith((";", "//", "```")):
         return ""
     if table := _TABLE.fullmatch(line):
         return f"[{_key(table[1])}]"

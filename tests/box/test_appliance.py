@@ -1,0 +1,228 @@
+"""One emulated box, with all its processes, through one bad procedure in real time."""
+
+import os
+import resource
+import signal
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from rotorbox.box import runtime, session
+from rotorbox.box.appliance import Box
+from rotorbox.box.hardware import Rig
+from rotorbox.box.policy import STOPPED
+from rotorbox.box.snapshot import Command
+from rotorbox.detect.analysis import analyze
+from rotorbox.formats.opening import open_recording
+from support.box import events_of, level, on_glass, plan_for, save, transient, until
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    folder, made = tmp_path_factory.mktemp("procedure"), transient()
+    plan = plan_for(save(folder / "in.bdf", made.recording), made.layout, loop=True, runtime_dir=folder)
+    with pytest.MonkeyPatch.context() as patch, Box(plan, Rig(slack_s=60.0)) as box:
+        patch.setattr(session, "RETAKE_S", 0.0)
+        yield box
+    assert not any(box.rig.header.levels)
+    assert on_glass(box.rig, STOPPED.screen)
+
+
+@pytest.fixture
+def box(running):
+    """Every test starts and ends with a box that is watching, and shows no fault."""
+    until(running, lambda: is_well(running))
+    yield running
+    until(running, lambda: is_well(running))
+
+
+def is_well(box):
+    watching = box.verdict.tone in ("clear", "rotor") and box.session.files.current
+    return watching and not box.screen.warning and not box.session.faults.standing() and box.monitor.ready
+
+
+def shows(box, title):
+    return title in (box.screen.title, box.screen.footer) and level(box, "fault_led")
+
+
+def status(box):
+    return runtime.read(box.plan.runtime_dir, runtime.Status)
+
+
+def hold_button(box):
+    (box.plan.runtime_dir / runtime.PRESS_FILE).touch()
+
+
+def test_a_rotor_goes_from_spi_bytes_to_pin_levels_and_pixels(box):
+    until(box, lambda: box.verdict.tone == "clear" and on_glass(box.rig, box.screen))
+    assert box.screen.lines()[:3] == ("0", "NO ROTOR", "20/20")
+    assert [level(box, unit) for unit in ("ready_led", "rotor_led", "buzzer")] == [True, False, False]
+    until(box, lambda: box.verdict.tone == "rotor")
+    assert [level(box, unit) for unit in ("ready_led", "rotor_led", "buzzer", "motor")] == [0, 1, 1, 1]
+    until(box, lambda: box.screen.style == "rotor" and on_glass(box.rig, box.screen))
+    assert (box.screen.large, box.screen.directions, box.verdict.signal) == ("1", ("ccw",), "ccw")
+    assert float(box.screen.title) == pytest.approx(transient().truth.rotors[0].turns_per_second, abs=0.8)
+
+
+@pytest.mark.parametrize(
+    ("fault", "value", "title", "lasts"),
+    [
+        ("stopped", True, "ADC STOPPED", True),
+        ("brown_out", True, "ADC STOPPED", False),
+        ("slipped", True, "ADC GARBLED", False),
+        ("dead_chip", 2, "ADC GARBLED", True),
+        ("miss_edges", 3, "SAMPLES LOST", False),
+    ],
+)
+def test_an_adc_fault_is_shown_counted_and_recovered_from(box, fault, value, title, lasts):
+    lost = box.session.lost_samples
+    setattr(box.rig.bench, fault, value)
+    until(box, lambda: shows(box, title))
+    if lasts:
+        until(box, lambda: box.screen.title == title and on_glass(box.rig, box.screen))
+        assert not any(level(box, unit) for unit in ("rotor_led", "ready_led", "motor"))
+        until(box, lambda: title in status(box).screen and status(box).healthy)
+        setattr(box.rig.bench, fault, 0)
+    until(box, lambda: box.session.lost_samples >= lost + 3)
+
+
+def test_a_long_outage_ends_the_file_and_the_next_starts_with_the_samples(box, monkeypatch):
+    monkeypatch.setattr(session, "OUTAGE_S", 1.0)
+    box.rig.bench.unplugged = True
+    until(box, lambda: shows(box, "NO ADC") and not box.session.files)
+    monkeypatch.undo()
+    box.rig.bench.unplugged = False
+    until(box, lambda: is_well(box))
+    assert "samples are missing" not in [entry.event.text for entry in box.session.journal.events]
+
+
+def test_a_display_bus_that_fails_in_mid_draw_lights_the_amber_led_and_alarms_go_on(box):
+    box.rig.glass.writes_until_broken = 9
+    until(box, lambda: shows(box, "DISPLAY"))
+    steps = box.session.steps
+    until(box, lambda: box.session.steps > steps + 5)
+    box.rig.glass.broken = False
+    until(box, lambda: on_glass(box.rig, box.screen))
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_when_the_disk_fills_detection_goes_on_and_recording_resumes_with_room(box):
+    pid, take, before = box.session.recorder.process.pid, box.session.takes, set(box.plan.data_dir.iterdir())
+    limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    until(box, lambda: shows(box, "DISK FULL") and not box.session.files)
+    until(box, lambda: level(box, "rotor_led"))
+    assert (box.session.takes, before <= set(box.plan.data_dir.iterdir())) == (take, True)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        ("sampler", "SAMPLER DOWN"),
+        ("recorder", "NOT RECORDING"),
+        ("display", "DISPLAY"),
+        ("monitor", "MONITOR DOWN"),
+        ("detector", "DETECTOR DOWN"),
+    ],
+)
+def test_a_process_that_dies_is_shown_and_replaced(box, name, title):
+    (worker,) = (worker for worker in box.workers if worker.name == name)
+    dead, take = worker.process, box.session.takes
+    dead.kill()
+    until(box, lambda: shows(box, title))
+    until(box, lambda: worker.ready and worker.process is not dead)
+    assert name == "detector" or box.session.takes == take
+
+
+def test_frozen_disk_display_and_monitor_stall_neither_samples_nor_alarms(box):
+    frozen, lost = (box.session.recorder, box.display, box.monitor), box.session.lost_samples
+    for worker in frozen:
+        os.kill(worker.process.pid, signal.SIGSTOP)
+    try:
+        until(box, lambda: shows(box, "DISK SLOW"))
+        until(box, lambda: level(box, "rotor_led"))
+    finally:
+        for worker in frozen:
+            os.kill(worker.process.pid, signal.SIGCONT)
+    assert box.session.lost_samples == lost
+
+
+def test_a_hung_detector_is_never_taken_for_no_rotor_and_is_replaced(box, monkeypatch):
+    hung = box.session.detector.process
+    os.kill(hung.pid, signal.SIGSTOP)
+    until(box, lambda: shows(box, "TOO SLOW") and box.verdict.tone == "fault")
+    assert not box.session.is_excused()
+    monkeypatch.setattr(box.session.detector, "hung_s", 0.1)
+    until(box, lambda: box.session.detector.process is not hung)
+    monkeypatch.undo()
+
+
+def test_the_button_mutes(box):
+    box.rig.header.button_down = True
+    steps = box.session.steps
+    until(box, lambda: box.session.steps > steps + 5)
+    box.rig.header.button_down = False
+    until(box, lambda: "MUTE" in box.screen.footer and level(box, "rotor_led"))
+    assert not level(box, "buzzer")
+    box.obey(Command("unmute"))
+
+
+def test_the_monitor_is_served_and_its_commands_are_followed(box):
+    with build_opener(ProxyHandler({})).open(box.url, timeout=60) as page:
+        assert b"<html" in page.read()
+    box.obey(Command("catheter", "basket64"))
+    box.obey(Command("mark", "adenosine"))
+    snapshot = box.snapshot((), 0.0)
+    assert [event.kind for event in snapshot.events][-2:] == ["refused", "mark"]
+    assert snapshot.signals.names == snapshot.signals.layout.names
+    box.obey(Command("catheter", "grid16"))
+    until(box, lambda: box.screen.electrodes.endswith("/16"))
+    box.obey(Command("catheter", "star20"))
+    box.obey(Command("show_code", "482913"))
+    until(box, lambda: "482913" in box.screen.large + box.screen.footer)
+    box.obey(Command("show_code", ""))
+
+
+def test_a_stick_is_safe_to_remove_only_once_it_is_verified_and_unmounted(box, tmp_path):
+    runtime.write(box.plan.runtime_dir, runtime.Stick(path=str(tmp_path)))
+    until(box, lambda: box.snapshot((), 0.0).stick == "ready")
+    box.obey(Command("copy"))
+    until(box, lambda: status(box).eject)
+    assert "Safe to remove" not in box.snapshot((), 0.0).stick_text
+    assert len(list(tmp_path.glob("*/*.bdf"))) >= 1
+    runtime.remove(box.plan.runtime_dir, runtime.Stick)
+    until(box, lambda: box.screen.title == "Safe to remove")
+
+
+def test_an_update_is_confirmed_only_with_the_recording_closed(box):
+    runtime.write(box.plan.runtime_dir, runtime.Notice(id="u1", title="Update 1.1", confirm=True))
+    until(box, lambda: box.screen.title == "Update 1.1")
+    assert status(box).confirmed is None
+    until(box, lambda: hold_button(box) or status(box).confirmed == "u1")
+    assert not status(box).recording
+    box.obey(Command("record"))
+    assert box.snapshot((), 0.0).events[-1].text == "record: an update is being installed"
+    runtime.remove(box.plan.runtime_dir, runtime.Notice)
+
+
+def test_after_all_that_each_recording_reproduces_its_live_alarms(box):
+    until(box, lambda: box.verdict.tone == "rotor")
+    box.obey(Command("stop"))
+    until(box, lambda: not box.session.files)
+    compared = 0
+    for path in sorted(box.plan.data_dir.glob("*.bdf")):
+        events, recording = events_of(path), open_recording(path)
+        # The box claims nothing about the time in which it showed that it was blind.
+        blind = [event["time_s"] for event in events if event.get("code") == "detector"]
+        end_s = min([*blind, events[-1]["time_s"], recording.duration_s])
+        live = [
+            (e["time_s"], e["rotor"]["start_s"], e["rotor"]["direction"])
+            for e in events
+            if e["kind"] == "rotor"
+        ]
+        found = [(rotor.alarm_s, rotor.start_s, rotor.direction) for rotor in analyze(recording).rotors]
+        assert [a for a in found if a[0] <= end_s] == [a for a in live if a[0] <= end_s], path.name
+        compared += len(live)
+    assert compared > 0
+    box.obey(Command("record"))

@@ -1,0 +1,77 @@
+"""However the main process ends, the outputs are left safe and the recording opens."""
+
+import multiprocessing
+import os
+import signal
+import time
+
+import pytest
+
+from rotorbox.box.appliance import Box
+from rotorbox.box.config import MonitorConfig
+from rotorbox.box.display import FAILED
+from rotorbox.box.hardware import Rig
+from rotorbox.box.policy import STOPPED
+from rotorbox.cli import console
+from rotorbox.formats.opening import open_recording
+from support.box import PATIENCE_S, configured, level, on_glass, plan_for, save, until
+from support.episodes import episode
+
+ROTOR_LED, FAULT_LED = 17, 22
+
+
+@pytest.fixture
+def plan(tmp_path):
+    made, config = episode("rotor", "star20", noise="clean"), configured(monitor=MonitorConfig(enabled=False))
+    return plan_for(save(tmp_path / "in.bdf", made.recording), made.layout, loop=True, config=config)
+
+
+def wait(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s
+        time.sleep(0.01)
+
+
+def high(rig):
+    return {pin for pin, is_high in enumerate(rig.header.levels) if is_high}
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_in_mid_alarm(plan, number):
+    rig = Rig()
+    main = multiprocessing.get_context("spawn").Process(target=console.run_box, args=(plan, False, rig))
+    main.start()
+    try:
+        wait(
+            lambda: (
+                rig.header.levels[ROTOR_LED]
+                and rig.glass.pixels().any()
+                and list(plan.data_dir.glob("*.bdf"))
+            )
+        )
+        sampled = rig.bench.position
+        os.kill(main.pid, number)
+        main.join(PATIENCE_S)
+    finally:
+        main.kill()
+    killed = number == signal.SIGKILL
+    wait(lambda: on_glass(rig, FAILED if killed else STOPPED.screen))
+    wait(lambda: high(rig) == ({FAULT_LED} if killed else set()))
+    assert main.exitcode == (-number if killed else 0)
+    (path,) = plan.data_dir.glob("*.bdf")
+    wait(lambda: int(path.read_bytes()[236:244]) * 1000 >= sampled - 1)
+    assert open_recording(path).samples >= sampled - 1
+
+
+def test_a_crash_in_mid_alarm(plan):
+    def crash(box):
+        with box:
+            until(box, lambda: level(box, "buzzer") and level(box, "motor"))
+            raise ZeroDivisionError
+
+    box = Box(plan)
+    with pytest.raises(ZeroDivisionError):
+        crash(box)
+    assert high(box.rig) == {FAULT_LED}
+    assert not any(worker.process and worker.process.is_alive() for worker in box.workers)
