@@ -105,7 +105,13 @@ def test_a_missing_cell_is_a_gap_and_never_zero(opened, cell):
 
 @pytest.mark.parametrize(
     "header",
-    ["E1 (uV),E2 [µV],II_uV", "E1,E2,II\nuV,uV,uV", "# Units: microvolts\nE1,E2,II", "All in µV\nE1,E2,II"],
+    [
+        "E1 (uV),E2 [µV],II_uV",
+        "E1,E2,II\nuV,uV,uV",
+        "E1_uV,E2_uV,II_uV\n-,-,-",
+        "# Units: microvolts\nE1,E2,II",
+        "All in µV\nE1,E2,II",
+    ],
 )
 def test_stated_units_become_millivolts(opened, header):
     recording = opened(f"{header}\n{BODY}", rate_hz=1000)

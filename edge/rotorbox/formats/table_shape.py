@@ -97,7 +97,8 @@ def _is_row(line: str, delimiter: str, width: int) -> bool:
 
 
 def _is_damaged_row(line: str, above: str, delimiter: str, width: int) -> bool:
-    return _could_be_header(above, delimiter, width) and count_numbers(line, delimiter) == width
+    numeric = count_numbers(line, delimiter) == width and any(map(str.isdigit, line))
+    return numeric and _could_be_header(above, delimiter, width)
 
 
 def _could_be_header(line: str, delimiter: str, width: int) -> bool:
