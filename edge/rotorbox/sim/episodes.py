@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -58,6 +59,16 @@ class Episode:
     truth: Truth
 
 
+class Contact(NamedTuple):
+    """A catheter in one pose, and what it sees of the tissue, frame by frame."""
+
+    activity: Activity
+    placement: Placement
+    faults: list[Fault | None]
+    bipolar: bool
+    near_mv: Floats
+
+
 def simulate(
     pattern: str = "rotor",
     layout: Layout | str = "star20",
@@ -96,12 +107,28 @@ def observe(
 ) -> Episode:
     """Record tissue that has been run already. The seed draws the pose, the faults and the noise."""
     _check(layout, duration_s, rate_hz, noise)
-    levels = NOISE[noise] if isinstance(noise, str) else noise
     rng = np.random.default_rng(seed)
+    contact = touch(activity, layout, _levels(noise).poor_share, bipolar, rng)
+    return record(contact, duration_s, rate_hz, noise, rng)
+
+
+def touch(
+    activity: Activity, layout: Layout, poor_share: float, bipolar: bool, rng: np.random.Generator
+) -> Contact:
     placement = place(activity, layout, rng)
+    faults = draw_faults(len(layout), poor_share, rng)
+    return Contact(
+        activity, placement, faults, bipolar, near_field_mv(activity, placement, faults, bipolar, rng)
+    )
+
+
+def record(
+    contact: Contact, duration_s: float, rate_hz: float, noise: str | Noise, rng: np.random.Generator
+) -> Episode:
+    """Add the ventricles and interference, which costs little beside `touch`."""
+    activity, placement, faults, bipolar, near_mv = contact
+    layout, levels, near_mv = placement.layout, _levels(noise), near_mv.copy()
     timeline = Timeline.fit(activity, duration_s, rate_hz)
-    faults = draw_faults(len(layout), levels.poor_share, rng)
-    near_mv = near_field_mv(activity, placement, faults, bipolar, rng)
     if levels.roughness:
         fractionate(near_mv[:, :-1], levels.roughness, rng)
     near_mv = timeline.resample(near_mv, activity.frame_rate_hz)
@@ -137,6 +164,10 @@ def observe(
     )
     recording = Recording(activity.pattern, "simulation", rate_hz, timeline.samples, channels, stream)
     return Episode(recording, layout, truth)
+
+
+def _levels(noise: str | Noise) -> Noise:
+    return NOISE[noise] if isinstance(noise, str) else noise
 
 
 def _rotors_under(activity: Activity, placement: Placement, timeline: Timeline) -> list[TrueRotor]:

@@ -18,7 +18,7 @@ MAX_OFF_CENTRE = 0.35
 MAX_ANISOTROPY = 1.3
 PAIR_RADIUS_MM = 13.0
 """A catheter this large is aimed between the two rotors of a pair."""
-BLOCK_FRAMES = 64
+BLOCK_FRAMES = 32
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,13 @@ def project(frames: Frames, field: Floats) -> Floats:
     """
     single = (field / PEAK**3).astype(np.float32)
     values = np.empty((len(frames), field.shape[1]))
+    scratch = np.empty((2, BLOCK_FRAMES, frames.shape[1]), dtype=np.float32)
     for first in range(0, len(frames), BLOCK_FRAMES):
-        block = frames[first : first + BLOCK_FRAMES].astype(np.float32)
-        block *= block * block
-        values[first : first + BLOCK_FRAMES] = block @ single
+        block, cubed = scratch[:, : len(frames) - first]
+        block[:] = frames[first : first + BLOCK_FRAMES]
+        np.square(block, out=cubed)
+        cubed *= block
+        values[first : first + BLOCK_FRAMES] = cubed @ single
     return values
 
 
