@@ -4,13 +4,22 @@ import argparse
 import resource
 import tempfile
 import time
-from dataclasses import replace
+from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 from pathlib import Path
 
+from rotorbox.arrays import Floats
+from rotorbox.channels import Channel
 from rotorbox.detect.analysis import analyze
+from rotorbox.formats.recording import Recording
+from rotorbox.geometry.layout import Layout
 from rotorbox.report.analysis import illustrated, write_report
 from rotorbox.sim.episodes import simulate
+
+
+def ten_seconds() -> tuple[Floats, tuple[Channel, ...], Layout]:
+    episode = simulate("transient", "star20", duration_s=10, start_s=2, stop_s=7, noise="clinical")
+    return episode.recording.read(), episode.recording.channels, episode.layout
 
 
 def show_cost(stage: str, started_s: float) -> None:
@@ -20,16 +29,17 @@ def show_cost(stage: str, started_s: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=60)
+    parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--keep", type=Path, help="write the report here")
     arguments = parser.parse_args()
-    episode = simulate("transient", "star20", duration_s=10, start_s=2, stop_s=7, noise="clinical")
-    block, repeats = episode.recording.read(), round(arguments.minutes * 6)
-    recording = replace(
-        episode.recording, samples=repeats * len(block), stream=lambda: repeat(block, repeats)
+    with ProcessPoolExecutor(1) as apart:  # The simulator's memory must not count.
+        block, channels, layout = apart.submit(ten_seconds).result()
+    repeats = round(arguments.minutes * 6)
+    recording = Recording(
+        "bench", "array", 1000, repeats * len(block), channels, lambda: repeat(block, repeats)
     )
     started_s = time.process_time()
-    analysis = analyze(recording, episode.layout)
+    analysis = analyze(recording, layout)
     show_cost("analysis", started_s)
     with tempfile.TemporaryDirectory() as folder:
         path, started_s = arguments.keep or Path(folder, "report.html"), time.process_time()

@@ -59,7 +59,9 @@ def write_report(
 def _add_finding(page: Page, analysis: Analysis) -> None:
     unjudged_s = sum(span.end_s - span.start_s for span in analysis.cannot_tell)
     judged_s = max(analysis.duration_s - unjudged_s, 0)
-    coverage = f"Of the record's {duration(analysis.duration_s)}, {duration(judged_s)} could be judged."
+    coverage = (
+        f"The record lasts {duration(analysis.duration_s)}, of which {duration(judged_s)} could be judged."
+    )
     if analysis.rotors:
         longest = illustrated(analysis)[0]
         page.summary(

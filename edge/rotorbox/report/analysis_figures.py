@@ -100,6 +100,7 @@ def rotor_evidence(evidence: Evidence, interpolation: Interpolation) -> Figure:
     names = [layout.names[electrode] for electrode in evidence.ring]
     marks_s = [evidence.activations_s[electrode] for electrode in evidence.ring]
     figures.draw_traces(right, evidence.times_s, evidence.signal_mv, names, marks_s, own_scale=True)
+    right.locator_params(axis="x", nbins=6)
     right.axvspan(rotor.evidence_s - 1 / rotor.turns_per_second, rotor.evidence_s, color="#eef1f4", zorder=0)
     return figure
 
