@@ -1,0 +1,14 @@
+"""Make Numba compile every kernel that the box can call. The image's build runs this under emulation."""
+
+import sys
+from pathlib import Path
+from typing import get_args
+
+from rotorbox.box.config import Config
+from rotorbox.box.detection import load_pipeline
+from rotorbox.box.plan import live_plan
+from rotorbox.settings import Method, Settings
+
+for method in get_args(Method):
+    if troubles := load_pipeline(live_plan(Config(detection=Settings(method=method)), Path())):
+        sys.exit(f"the {method} pipeline does not load: {troubles}")

@@ -1,0 +1,83 @@
+"""The image's files agree with systemd, with each other and with the firmware."""
+
+import configparser
+import os
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+from rotorbox.box.update import __main__ as update_service
+from rotorbox.cli.run import command as run_command
+from support.bundles import IMAGE, needs
+
+ROOT = IMAGE / "rootfs"
+UNITS = ROOT / "usr/lib/systemd/system"
+
+
+def unit(name):
+    parser = configparser.ConfigParser(interpolation=None)
+    parser.read_string((UNITS / name).read_text())
+    return parser
+
+
+@needs("systemd-analyze")
+def test_systemd_finds_no_fault_in_the_units(tmp_path):
+    root = shutil.copytree(ROOT, tmp_path / "root")
+    # What Debian and the wheel add.
+    for program in ("usr/local/bin/rotorbox", "usr/bin/python3"):
+        (root / program).parent.mkdir(parents=True, exist_ok=True)
+        (root / program).touch(0o755)
+    units = root / UNITS.relative_to(ROOT)
+    (units / "sysinit.target").write_text("[Unit]\n")
+    (units / "rauc.service").write_text("[Service]\nExecStart=/usr/bin/python3\n")
+    names = [path.name for path in units.iterdir() if path.is_file()]
+    result = subprocess.run(
+        ["systemd-analyze", "verify", f"--root={root}", *names], capture_output=True, text=True, check=False
+    )
+    assert (result.returncode, result.stdout + result.stderr) == (0, "")
+
+
+def test_every_unit_is_started():
+    started = set(re.findall(r"^(rotorbox\S+) \S+\.target$", (IMAGE / "units.txt").read_text(), re.MULTILINE))
+    started |= {name.replace(".timer", ".service") for name in started}
+    assert started == {path.name for path in UNITS.glob("rotorbox*")}
+
+
+def test_the_firmware_runs_unprivileged_with_options_that_it_knows():
+    service = unit("rotorbox.service")["Service"]
+    assert (service["User"], service["Restart"]) == (update_service.USER, "always")
+    _, subcommand, *arguments = shlex.split(service["ExecStart"])
+    assert subcommand == "run"
+    options = dict(zip(arguments[::2], arguments[1::2], strict=True))
+    assert options.keys() <= {flag for option in run_command.params for flag in option.opts}
+    assert options["--runtime-dir"] == str(update_service.RUNTIME)
+
+
+@pytest.mark.parametrize(("proven", "calls"), [("A", ["BOOT_B_LEFT 0", "reboot --force"]), ("B", [])])
+def test_the_deadline_rolls_back_an_unproven_slot_alone(tmp_path, proven, calls):
+    record = f'echo "$*" >>{tmp_path}/calls'
+    programs = {"sed": "echo B", "fw_printenv": f"echo {proven}", "fw_setenv": record, "systemctl": record}
+    for name, body in programs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "calls").touch()
+    environment = os.environ | {"PATH": str(tmp_path)}
+    subprocess.run([ROOT / "usr/lib/rotorbox/roll-back"], env=environment, check=True, capture_output=True)
+    assert (tmp_path / "calls").read_text().splitlines() == calls
+
+
+def test_linux_u_boot_and_the_card_agree_on_where_the_boot_state_is():
+    card = (IMAGE / "steps/card.sh").read_text()
+    offsets = [int(mib) << 20 for mib in re.findall(r"state_mib=(\d+)", card)]
+    sectors = re.search(r'state_sectors "(.*)"', (IMAGE / "boot/boot.cmd").read_text())[1].split()
+    assert [int(sector, 16) * 512 for sector in sectors] == offsets
+    assert int((ROOT / "etc/fw_env.config").read_text().split()[-2], 16) == offsets[0]
+
+
+def test_the_recipe_holds_no_key_and_no_address():
+    for path in IMAGE.rglob("*"):
+        if path.is_file() and "__pycache__" not in path.parts:
+            assert not re.search(r"PRIVATE KEY|BEGIN CERTIFICATE|https?://", path.read_text()), path
