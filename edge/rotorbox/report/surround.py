@@ -7,7 +7,7 @@ from rotorbox.detect.results import Direction
 from rotorbox.geometry.layout import Layout
 
 SECTORS = 8
-NEAREST, FARTHEST = 0.5, 2.5
+NEAREST, FARTHEST = 0.5, 1.8
 """In electrode spacings. An electrode on the core itself has no clear deflection, and no bearing."""
 
 

@@ -37,14 +37,15 @@ function showStale(reason) {
 }
 
 /** The ring round the oldest rotor, or else a page of channels. */
-function shownChannels({ ring, rotors }) {
-  scene.following = choice.follow && ring.length > 0;
+function shownChannels(live) {
+  scene.following = choice.follow && live?.ring.length > 0;
   if (scene.following) {
-    setText("trace-title", `Electrograms round rotor ${rotors[0].number}, in order`);
-    return ring;
+    setText("trace-title", `Electrograms round rotor ${live.rotors[0].number}, in order`);
+    return live.ring;
   }
   const [first, total] = [choice.page * ROWS, scene.channels.length];
-  setText("trace-title", `Electrograms ${Math.min(first + 1, total)} to ${Math.min(first + ROWS, total)} of ${total}`);
+  const range = total ? ` ${first + 1} to ${Math.min(first + ROWS, total)} of ${total}` : "";
+  setText("trace-title", `Electrograms${range}`);
   return scene.channels.slice(first, first + ROWS);
 }
 
@@ -55,7 +56,7 @@ function show(next) {
   showControls(frame);
   showLegend(frame, choice.layer, Boolean(scene.map.geometry));
   for (const chunk of frame.chunks ?? []) scene.traces.add(chunk);
-  scene.shown = frame.live ? shownChannels(frame.live) : [];
+  scene.shown = shownChannels(frame.live);
   scene.traces.fitGain(scene.shown.filter((channel) => frame.live.good[channel]));
   scene.map.draw(frame.live, choice.layer, scene.shown);
 }

@@ -3,8 +3,6 @@
 import { RAMP, fixed, median } from "./drawing.js";
 import { LAYERS } from "./map.js";
 
-const LONG_VALUE_LETTERS = 9;
-
 export const $ = (id) => document.getElementById(id);
 
 export function setText(id, text) {
@@ -39,17 +37,16 @@ export function showPanels(frame, electrodes) {
   $("muted").hidden = !(frame.muted_for_s > 0);
   setText("clock", frame.live?.clock ?? "");
   setText("storage", storage(frame));
-  setList("faults", frame.faults, ([title, detail]) => element("li", element("b", title), detail));
+  const besides = frame.faults.filter(([title]) => title !== frame.headline);
+  setList("faults", besides, ([title, detail]) => element("li", element("b", title), detail));
   setList("history", frame.history, ([time, kind, text]) => {
     const line = element("li", element("time", time), element("span", text));
     line.dataset.kind = kind;
     return line;
   });
-  setList("readouts", [...measures(frame.live, electrodes), ...frame.readouts], ([label, value]) => {
-    const figure = element("dd", value);
-    figure.classList.toggle("long", value.length > LONG_VALUE_LETTERS);
-    return element("div", element("dt", label), figure);
-  });
+  const labelled = ([label, value]) => element("div", element("dt", label), element("dd", value));
+  setList("measures", measures(frame.live, electrodes), labelled);
+  setList("mode-readouts", frame.readouts, labelled);
 }
 
 /** Medians over the electrodes that are in contact. */
@@ -75,7 +72,8 @@ export function showLegend(frame, layer, hasLayout) {
   const [map, scale] = [frame.live?.map, LAYERS[layer]];
   setText("scale-name", scale?.name ?? "Activation");
   setText("scale-low", scale ? `${scale.low}` : "early 0");
-  setText("scale-high", scale ? scale.high + scale.unit : `${fixed(map ? map.span * map.cycle_ms : NaN, 0)} ms late`);
+  const late = map ? `${fixed(map.span * map.cycle_ms, 0)} ms late` : "late";
+  setText("scale-high", scale ? scale.high + scale.unit : late);
   setList("ramp", scale ? RAMP : RAMP.toReversed(), (colour) => {
     const step = element("i");
     step.style.background = colour;
