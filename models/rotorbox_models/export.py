@@ -29,7 +29,7 @@ SCHEMA_VERSION = 3
 
 
 def export_forest(forest: Any, feature_set: str) -> bytes:
-    """`forest` is a fitted RandomForestClassifier of two classes; the model gives the second's probability."""
+    """From a fitted RandomForestClassifier of two classes. The model gives the second's probability."""
     trees, inputs = [estimator.tree_ for estimator in forest.estimators_], int(forest.n_features_in_)
     roots = np.cumsum([0, *(tree.node_count for tree in trees)])
     parts = [_flatten(tree, root, inputs) for tree, root in zip(trees, roots, strict=False)]

@@ -12,7 +12,7 @@ from rotorbox.detect.quality_examples import Example, read_labels
 from rotorbox.errors import InputError, RotorboxError
 from rotorbox.formats.atomic import atomic_write, refuse_overwrite
 
-DEFAULT_RUNS = 60
+DEFAULT_RUNS = 40
 
 
 @click.group("quality")
@@ -75,7 +75,8 @@ def train(
     if scores:
         click.echo(
             f"On {scores.windows} windows of {scores.groups} held-out groups: AUC {scores.auc:.3f}; "
-            f"at {scores.threshold:.2f}, sensitivity {scores.sensitivity:.3f}, specificity {scores.specificity:.3f}"
+            f"at {scores.threshold:.2f}, sensitivity {scores.sensitivity:.3f}, "
+            f"specificity {scores.specificity:.3f}"
         )
 
 

@@ -10,7 +10,8 @@ from sklearn.metrics import roc_auc_score
 
 from rotorbox.arrays import Mask
 from rotorbox.detect.quality_examples import Example
-from rotorbox.detect.quality_features import FEATURE_SET, FEATURES, NO_NEIGHBOURS, SPATIAL, Singles
+from rotorbox.detect.quality_features import FEATURE_SET, FEATURES, NO_NEIGHBOURS, SPATIAL
+from rotorbox.detect.quality_shape import Singles
 from rotorbox.detect.quality_window import SlidingWindow
 from rotorbox.detect.wiring import wire
 from rotorbox.dsp.frontend import FrontEnd

@@ -1,38 +1,37 @@
 """The sliding window from which quality features are taken, alike in training and in use."""
 
+from collections import deque
+
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
-from rotorbox.detect.quality_features import Singles, extract
-from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import samples
+from rotorbox.detect.quality_features import Second, extract
+from rotorbox.detect.quality_shape import Singles
+from rotorbox.dsp.rates import DETECTION_RATE_HZ
 
-HOP = samples(1.0)
-WINDOW = samples(4.0)
+WINDOW_S = 4
 
 
 class SlidingWindow:
-    """Gives features once a second, from as much of the last 4 s as there is."""
+    """Takes a step at a time, and gives features once a second from as much of the last 4 s as there is."""
 
     def __init__(self, channels: int, neighbours: Mask | None) -> None:
         self._neighbours = np.zeros((channels, channels), dtype=bool) if neighbours is None else neighbours
-        self._raw, self._clean = (History(WINDOW, (channels,), np.float32) for _ in range(2))
-        self._taken = 0
+        self._raw, self._clean = np.empty((2, channels, DETECTION_RATE_HZ), dtype=np.float32)
+        self._seconds: deque[Second] = deque(maxlen=WINDOW_S)
+        self._filled = 0
 
     def push(self, raw_mv: Floats, clean_mv: Floats, mains_hz: float | None) -> Singles | None:
-        self._raw.append(raw_mv.astype(np.float32))
-        self._clean.append(clean_mv.astype(np.float32))
-        self._taken += len(raw_mv)
-        if self._taken % HOP:
+        span = slice(self._filled, self._filled + len(raw_mv))
+        self._raw[:, span], self._clean[:, span] = raw_mv.T, clean_mv.T
+        self._filled = span.stop % DETECTION_RATE_HZ
+        if self._filled:
             return None
-        raw, clean = (_rows(past.latest(min(self._taken, WINDOW))) for past in (self._raw, self._clean))
-        return extract(raw, clean, mains_hz, self._neighbours)
+        for rows in (self._raw, self._clean):
+            rows[~np.isfinite(rows)] = 0
+        self._seconds.append(Second.describe(self._raw, self._clean))
+        return extract(self._seconds, mains_hz, self._neighbours)
 
     def reset(self) -> None:
-        self._taken = 0
-
-
-def _rows(window: Singles) -> Singles:
-    """Channels x samples, with any missing sample as zero."""
-    rows = window.T.copy()
-    return rows if np.isfinite(rows.sum()) else np.nan_to_num(rows, copy=False, posinf=0, neginf=0)
+        self._seconds.clear()
+        self._filled = 0

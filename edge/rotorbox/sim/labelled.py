@@ -5,6 +5,7 @@ so that the forest learns what makes an electrode poor and not what this simulat
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfilt_zi
@@ -15,11 +16,11 @@ from rotorbox.formats.recording import Recording
 from rotorbox.geometry.catheters import catheter
 from rotorbox.sim.artefacts import Noise, log_uniform
 from rotorbox.sim.episodes import Contact, record, touch
-from rotorbox.sim.patterns import run_pattern
+from rotorbox.sim.patterns import Activity, run_pattern
 
 RUNS = (
     "rotor", "sinus", "vf", "flutter", "anchored", "rotor", "paced", "pair", "driver", "sinus",
-    "u_turn", "rotor", "focal", "onset", "collision", "vf", "rotor_elsewhere", "paced", "planar", "silent",
+    "u_turn", "rotor", "junctional", "onset", "collision", "vf", "rotor_elsewhere", "paced", "junctional", "silent",
 )  # fmt: skip
 SHELL_EVERY = 7
 """Shares no factor with the length of `RUNS`, so that each rhythm takes its turn on the shell."""
@@ -27,6 +28,7 @@ DURATION_S = 4.3
 RECORDS_A_POSE = 4
 POOR_SHARE = (0.1, 0.45)
 SMOOTHED_SHARE = 0.1
+JUNCTIONAL_LEAD_S = (0.12, 0.2)
 NO_ECG_SHARE = 0.2
 RATES_HZ = (500.0, 1000.0)
 
@@ -35,12 +37,23 @@ def simulated_run(run: int, seed: int) -> Iterator[Example]:
     """One run of the tissue, recorded many times over."""
     rng, pattern = np.random.default_rng([seed, run]), RUNS[run % len(RUNS)]
     closed = run % SHELL_EVERY == SHELL_EVERY - 1 and pattern not in ("rotor_elsewhere", "driver")
-    activity = run_pattern(pattern, closed=closed, duration_s=DURATION_S, seed=int(rng.integers(2**31)))
+    activity = _run(pattern, closed, rng)
     for bipolar in (False, True) if closed else (False, True, bool(rng.random() < 0.5)):
         layout = catheter("basket64" if closed else str(rng.choice(["star20", "grid16"])))
         contact = touch(activity, layout, rng.uniform(*POOR_SHARE), bipolar, rng)
         for _ in range(1 if closed else RECORDS_A_POSE):
             yield _example(contact, f"run {run}", rng)
+
+
+def _run(pattern: str, closed: bool, rng: np.random.Generator) -> Activity:
+    seed = int(rng.integers(2**31))
+    if pattern != "junctional":
+        return run_pattern(pattern, closed=closed, duration_s=DURATION_S, seed=seed)
+    # Atria and ventricles beat together, so cancelling the far field takes most of a good signal with it.
+    activity = run_pattern(
+        "paced", closed=closed, duration_s=DURATION_S, seed=seed, cycle_hz=rng.uniform(1.5, 3)
+    )
+    return replace(activity, rhythm="sinus", stimuli_s=activity.stimuli_s - rng.uniform(*JUNCTIONAL_LEAD_S))
 
 
 def _example(contact: Contact, group: str, rng: np.random.Generator) -> Example:
