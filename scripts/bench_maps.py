@@ -53,6 +53,5 @@ if __name__ == "__main__":
     for name in ("grid64", "basket64"):
         print_speeds(name)
     for method in get_args(Interpolator):
-        print(
-            f"basket64  {method:12} {1000 * least_cpu_s(partial(reweight, method)):5.1f} ms for a new good set"
-        )
+        cost_ms = 1000 * least_cpu_s(partial(reweight, method))
+        print(f"basket64  {method:12} {cost_ms:5.1f} ms for a new good set")

@@ -31,7 +31,7 @@ class FlowSettings(Table, frozen=True, kw_only=True):
 
 class PhaseSettings(Table, frozen=True, kw_only=True):
     signal: Literal["recomposed", "hilbert"] = "recomposed"
-    min_turns: Annotated[float, Meta(ge=1, le=20)] = 3.0
+    min_turns: Annotated[float, Meta(ge=1, le=20)] = 2.5
 
 
 class Settings(Table, frozen=True, kw_only=True):

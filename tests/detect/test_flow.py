@@ -7,7 +7,7 @@ from rotorbox.detect.flow import FlowDetector
 from rotorbox.detect.flow_field import ITERATIONS, horn_schunck
 from rotorbox.geometry.surface import Surface, surface_of
 from rotorbox.settings import FlowSettings, Interpolator, Settings
-from support.waves import LAYOUTS, focus, frames, periodic, plane, sightings, spiral
+from support.spirals import LAYOUTS, focus, frames, periodic, plane, sightings, spiral
 
 GRID = LAYOUTS["grid64"]
 

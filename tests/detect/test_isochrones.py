@@ -5,7 +5,7 @@ from rotorbox.detect.isochrones import ActivationClock, isochronal_map, wrap
 from rotorbox.detect.results import Activations
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import surface_of, unit
-from support.waves import LAYOUTS, plane, spiral
+from support.spirals import LAYOUTS, plane, spiral
 
 GRID = LAYOUTS["grid64"]
 SURFACE = surface_of(GRID)

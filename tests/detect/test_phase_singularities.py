@@ -3,7 +3,7 @@ import pytest
 
 from rotorbox.detect.phase_singularities import find_rotors, find_singularities, rotor_density, wind_outwards
 from rotorbox.geometry.surface import surface_of
-from support.waves import LAYOUTS, plane, spiral
+from support.spirals import LAYOUTS, plane, spiral
 
 SHEET, SHELL = surface_of(LAYOUTS["grid64"]), surface_of(LAYOUTS["basket64"])
 FRAME_RATE_HZ = 100

@@ -7,7 +7,7 @@ from rotorbox.detect.templates import UserTemplate
 from rotorbox.errors import InputError
 from rotorbox.geometry.surface import surface_of, unit
 from rotorbox.settings import FlowSettings, Settings
-from support.waves import LAYOUTS, frames, periodic, plane, sightings
+from support.spirals import LAYOUTS, frames, periodic, plane, sightings
 
 GRID = LAYOUTS["grid16"]
 SURFACE = surface_of(GRID)

@@ -6,7 +6,7 @@ import pytest
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import surface_of
 from rotorbox.settings import Interpolator
-from support.waves import LAYOUTS
+from support.spirals import LAYOUTS
 
 METHODS = get_args(Interpolator)
 

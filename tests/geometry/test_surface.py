@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rotorbox.geometry.surface import Surface, surface_of
-from support.waves import LAYOUTS, layout_of
+from support.spirals import LAYOUTS, layout_of
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

@@ -11,6 +11,7 @@ from rotorbox.dsp.rates import STEP_S
 from rotorbox.errors import InputError
 from rotorbox.formats.assembly import source_files
 from rotorbox.formats.atomic import refuse_overwrite
+from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
@@ -67,7 +68,7 @@ def take(
             f"{recording.name}: --start must lie before --end, within the record's {recording.duration_s:g} s"
         )
     settings = options.chosen_settings(recording, config, bipolar, ecg=ecg)
-    catheter = _required_layout(recording, layout)
+    recording, catheter = _placed(recording, layout)
     with progress(round(recording.duration_s / STEP_S), f"Mapping {recording.name}") as advance:
         taken = take_template(recording, catheter, settings, start_s, end_s, lambda: advance(1))
     write_template(taken.template, taken.surface, out)
@@ -101,7 +102,7 @@ def match(
 
     recording = open_recording(record, rate_hz, unit)
     settings = options.chosen_settings(recording, config, bipolar, ecg=ecg)
-    catheter = _required_layout(recording, layout)
+    recording, catheter = _placed(recording, layout)
     with progress(round(recording.duration_s / STEP_S), f"Mapping {recording.name}") as advance:
         matches, analysis = find_template(template, recording, catheter, settings, lambda: advance(1))
     for warning in analysis.warnings:
@@ -122,8 +123,8 @@ def match(
         click.echo(f"Mean scores: {scores}")
 
 
-def _required_layout(recording: Recording, layout: str | None) -> Layout:
+def _placed(recording: Recording, layout: str | None) -> tuple[Recording, Layout]:
     catheter = options.chosen_layout(recording, layout)
     if catheter is None:
         raise InputError(f"{recording.name}: a template needs the electrodes' positions; give --layout")
-    return catheter
+    return named_by(recording, catheter), catheter

@@ -7,8 +7,8 @@ turn, fill the cycle, and keep doing so.
 
 import cmath
 import math
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,37 +24,42 @@ SECTORS = 8
 MIN_ELECTRODES = 4
 WIDEST_OPENING_TURNS = 0.47
 """Between neighbours on a ring, seen from its centre."""
-LONGEST_STEP_CYCLES = 0.36
-MAX_UNEVENNESS_CYCLES = 0.25
+LONGEST_STEP_CYCLES = 0.38
+MAX_UNEVENNESS_CYCLES = 0.36
+"""By how much in all the steps' shares of the cycle may exceed their shares of the way round. A ring that
+straddles a line of block spends most of the cycle in its two crossings."""
 DELAY_TURNS = 2.0
 """The delays round a ring are averaged over this long."""
 COHERENCE_TURNS = 4.0
-MIN_COHERENCE = 0.75
 HISTORY_STEPS = 25
 
 _Place = tuple[float, float, int]
 """An electrode's bearing from a centre, its distance in spacings, and its index."""
 
 
-@dataclass(frozen=True)
-class Core:
+class Core(NamedTuple):
     electrodes: tuple[int, ...]
     """The ring, in firing order."""
-    fills_cycle: bool
-    """No step round the ring is so long that the wave may have been blocked there."""
     coherence: float
     """How steady the delays between neighbours are in the region, from 0 to 1."""
+    convincing: bool
+    """The ring fills the cycle, and the region is coherent."""
 
-    @property
-    def convincing(self) -> bool:
-        return self.fills_cycle and self.coherence >= MIN_COHERENCE
+
+class _Circuit(NamedTuple):
+    electrodes: tuple[int, ...]
+    fills_cycle: bool
+    """No step round the ring is so long that the wave may have been blocked there."""
 
 
 class CoreCheck:
-    """Rings hold a handful of electrodes, for which plain Python is several times faster than NumPy."""
+    """Rings hold a handful of electrodes, for which plain Python is several times faster than NumPy.
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    `min_coherence` must lie above what unrelated signals reach, which depends on how phase was measured.
+    """
+
+    def __init__(self, layout: Layout, min_coherence: float) -> None:
+        self._layout, self._min_coherence = layout, min_coherence
         self._pairs = np.triu(layout.neighbours).nonzero()
         self._phasors = np.zeros((HISTORY_STEPS, len(layout)), dtype=np.complex128)
         self._usable = np.zeros(len(layout), dtype=bool)
@@ -79,14 +84,17 @@ class CoreCheck:
             zip(bearings.tolist(), spacings[near].tolist(), near.nonzero()[0].tolist(), strict=True)
         )
         recent = self._phasors[: math.ceil(DELAY_TURNS * steps_a_turn)]
-        found = None
+        found: _Circuit | None = None
         for radius in RADII_SPACINGS:
             circuit = _circuit(_ring(places, radius), recent)
-            if circuit and (found is None or circuit[1]):
+            if circuit and circuit.fills_cycle:
                 found = circuit
-                if found[1]:
-                    break
-        return found and Core(*found, self._coherence(near, math.ceil(COHERENCE_TURNS * steps_a_turn)))
+                break
+            found = found or circuit
+        if found is None:
+            return None
+        coherence = self._coherence(near, math.ceil(COHERENCE_TURNS * steps_a_turn))
+        return Core(found.electrodes, coherence, found.fills_cycle and coherence >= self._min_coherence)
 
     def _coherence(self, region: Mask, steps: int) -> float:
         """The mean phase-locking value of the region's neighbours."""
@@ -124,8 +132,8 @@ def _ring(places: list[_Place], radius: float) -> dict[int, float]:
     return dict(zip(electrodes, openings, strict=True)) if max(openings) <= WIDEST_OPENING_TURNS else {}
 
 
-def _circuit(ring: dict[int, float], phasors: NDArray[np.complex128]) -> tuple[tuple[int, ...], bool] | None:
-    """The ring in firing order and whether it fills the cycle; None unless its delays add up to one cycle."""
+def _circuit(ring: dict[int, float], phasors: NDArray[np.complex128]) -> _Circuit | None:
+    """None unless the delays round the ring add up to one cycle. `phasors` has the newest step first."""
     if not ring:
         return None
     electrodes = list(ring)
@@ -134,9 +142,8 @@ def _circuit(ring: dict[int, float], phasors: NDArray[np.complex128]) -> tuple[t
     steps_cycles = [cmath.phase(delay) / math.tau for delay in delays]
     if round(sum(steps_cycles)) != 1:
         return None
-    unevenness = max(abs(step - opening) for step, opening in zip(steps_cycles, ring.values(), strict=True))
+    unevenness = sum(max(step - share, 0) for step, share in zip(steps_cycles, ring.values(), strict=True))
     fills = max(steps_cycles) <= LONGEST_STEP_CYCLES and unevenness <= MAX_UNEVENNESS_CYCLES
     ages = [cmath.phase(phasor) % math.tau for phasor in around[0, :-1].tolist()]
-    return tuple(
-        electrode for _, electrode in sorted(zip(ages, electrodes, strict=True), reverse=True)
-    ), fills
+    oldest_first = sorted(zip(ages, electrodes, strict=True), reverse=True)
+    return _Circuit(tuple(electrode for _, electrode in oldest_first), fills)

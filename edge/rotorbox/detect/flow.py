@@ -17,8 +17,11 @@ from rotorbox.settings import Settings
 
 HOLD_SHARE = 0.75
 """A match this near its threshold holds an alarm that is already on."""
+MIN_COHERENCE = 0.65
 MOST_PEAKS = 8
-REACH_SPACINGS = 1.0
+HILL_RADII = 1.5
+"""Matches within this many template radii of a peak belong to the same rotor."""
+REACH_SPACINGS = 1.5
 TURNS_TO_CONFIRM = 1.5
 RATE_TOLERANCE = 0.25
 """Intervals further than this share from the median are missed or extra activations."""
@@ -34,14 +37,14 @@ class FlowDetector:
         self._templates = sliding_templates(self._surface)
         path = settings.flow.template
         self._user_template = None if path is None else configured_template(path, self._surface)
-        self._cores = CoreCheck(layout)
+        self._cores = CoreCheck(layout, MIN_COHERENCE)
         self.template_scores: dict[str, float] = {}
         self.rules = TrackingRules(
             reach_mm=REACH_SPACINGS * layout.spacing_mm,
             turns_seen=settings.flow.window_turns,
             turns_to_alarm=settings.flow.window_turns + TURNS_TO_CONFIRM,
             patience_turns=0.5,
-            hold_turns=3.0,
+            hold_turns=2.0,
         )
 
     def update(self, frame: Frame) -> list[Sighting]:
@@ -79,7 +82,7 @@ class FlowDetector:
                 return
             points_mm, heights = self._surface.nodes_mm[nodes], matches[nodes]
             apart_mm = np.linalg.norm(points_mm - points_mm[heights.argmax()], axis=1)
-            hill = apart_mm <= 1.5 * self._templates.radius_mm
+            hill = apart_mm <= HILL_RADII * self._templates.radius_mm
             weights = (heights[hill] - floor) ** 2 + 1e-12
             yield weights @ points_mm[hill] / weights.sum(), float(heights.max())
             nodes = nodes[~hill]

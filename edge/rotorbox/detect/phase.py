@@ -8,6 +8,7 @@ import numpy as np
 from rotorbox.arrays import Floats
 from rotorbox.detect.cores import CoreCheck
 from rotorbox.detect.detector import Frame, Sighting, TrackingRules
+from rotorbox.detect.isochrones import ActivationClock
 from rotorbox.detect.phase_signals import (
     HIGHEST_HZ,
     LOWEST_HZ,
@@ -25,8 +26,9 @@ from rotorbox.settings import Settings
 MAP_SAMPLES = STEP_SAMPLES // 2
 """A map every 20 ms is under half a cycle at the highest frequency."""
 HDF_QUANTILE = 0.95
-MIN_ELECTRODES = 4
-REACH_SPACINGS = 1.0
+MIN_COHERENCE = {"recomposed": 0.7, "hilbert": 0.82}
+"""A narrow band makes even unrelated signals look steady."""
+REACH_SPACINGS = 1.5
 TURNS_TO_SIGHT = 1.0
 """The thesis's rotor: a singularity that completes a turn."""
 
@@ -38,17 +40,19 @@ class PhaseDetector:
         self._interpolation = Interpolation(surface, "idw")
         self._analytic = AnalyticSignal(len(layout))
         self._linker = Linker(surface.nodes_mm, surface.triangles, REACH_SPACINGS * layout.spacing_mm)
-        self._cores = CoreCheck(layout)
+        self._clock = ActivationClock(len(layout))
+        self._cores = CoreCheck(layout, MIN_COHERENCE[settings.phase.signal])
         self.rules = TrackingRules(
             reach_mm=REACH_SPACINGS * layout.spacing_mm,
             turns_seen=TURNS_TO_SIGHT,
             turns_to_alarm=settings.phase.min_turns,
             patience_turns=0.5,
-            hold_turns=3.0,
+            hold_turns=2.0,
         )
 
     def update(self, frame: Frame) -> list[Sighting]:
         self._analytic.add(frame.slope if self._recomposed else frame.signal_mv)
+        self._clock.add(frame.activations)
         frequency_hz = self._frequency_hz(frame)
         if frequency_hz is None:
             return []
@@ -67,11 +71,13 @@ class PhaseDetector:
         return [sighting for sighting in sightings if sighting is not None]
 
     def _frequency_hz(self, frame: Frame) -> float | None:
-        frequencies_hz = frame.dominant_frequency_hz[frame.good & np.isfinite(frame.dominant_frequency_hz)]
-        if len(frequencies_hz) < MIN_ELECTRODES:
-            return None
-        rank = round((0.5 if self._recomposed else HDF_QUANTILE) * (len(frequencies_hz) - 1))
-        return min(max(float(np.sort(frequencies_hz)[rank]), LOWEST_HZ), HIGHEST_HZ)
+        """Recomposition follows the activations' cycle, which changes seconds before the spectrum does."""
+        if self._recomposed:
+            frequency_hz = 1 / self._clock.cycle_s(frame.good)
+        else:
+            known_hz = np.sort(frame.dominant_frequency_hz[frame.good & (frame.dominant_frequency_hz > 0)])
+            frequency_hz = known_hz[round(HDF_QUANTILE * (len(known_hz) - 1))] if len(known_hz) else np.nan
+        return None if np.isnan(frequency_hz) else float(min(max(frequency_hz, LOWEST_HZ), HIGHEST_HZ))
 
     def _sight(self, track: Track) -> Sighting | None:
         core = self._cores.examine(track.position_mm, track.sense, track.turns_per_second)
