@@ -70,7 +70,7 @@ def main() -> None:
             seen = f"{np.count_nonzero(np.array(rows)[:, 0] > 0)} of {len(rows)}"
             means = "".join(f"{mean:9.1%}" for mean in np.nanmean(rows, axis=0))
             print(f"{KINDS[kind]:20} {seen:>15} {THESIS.get(kind, ''):>9}{means}")
-        discs, rings = (np.array(by_kind[kind])[:, 0] for kind in ("disc", "ring"))
+        discs, rings = (np.nan_to_num(by_kind[kind])[:, 0] for kind in ("disc", "ring"))
         paired = wilcoxon(discs, rings).pvalue if (discs != rings).any() else 1.0
         print(f"Discs v. rings: p {rank_sum_p(discs, rings):.3g} (thesis 0.40), paired p {paired:.3g}")
 

@@ -72,7 +72,8 @@ def test_stability_is_the_same_from_the_torso_and_from_the_saved_heart(folder):
 
 
 def test_without_a_rate_the_potentials_are_given_and_the_rest_is_null(folder):
-    given = "--torso", "torso.npy", "--transfer", "transfer.npy", "--bad-leads", "1,150"
+    np.savetxt("torso.csv", np.load("torso.npy"), '"%.5e"', ";", encoding="utf-8-sig")
+    given = "--torso", "torso.csv", "--transfer", "transfer.npy", "--bad-leads", "1,150"
     found = rotorbox("ecgi", *given, "--out", "heart.npy", "--json").json()
     assert np.load("heart.npy").shape == (100, 3)
     assert [lead["name"] for lead in found["bad_leads"]] == ["1", "150"]

@@ -73,6 +73,14 @@ def test_wilsons_terminal_and_the_rings_reject_what_is_common_to_all(surface):
     assert found["maps"]["ring"]["shares"][0]["highest"] == 1
 
 
+def test_a_ring_that_holds_only_noise_has_no_frequency(surface):
+    discs = potentials(PATCH.positions_mm)
+    ring = discs[:, :1] + np.random.default_rng(0).normal(0, 0.002, (5000, 1))
+    found = surface(np.hstack([discs, ring]), (*PATCH.names, "T1_ring")).json()
+    assert frequencies_hz(found, "ring") == [None] * 25
+    assert found["maps"]["ring"]["shares"][0]["highest"] is None
+
+
 def test_bad_electrodes_have_no_frequency_and_do_not_spoil_their_neighbours(surface):
     values = potentials(PATCH.positions_mm)
     values[:, 0], values[:, 4], values[:, 7] = 0, np.nan, np.random.default_rng(0).normal(0, 0.5, 5000)

@@ -19,6 +19,7 @@ def read(tmp_path):
     ("column", "first", "later"),
     [
         ("time", "10", "340"),
+        ("time", "28.02.2025 23:58", "2025/03/01 00:03:30"),
         ("Time (min)", "1", "6,5"),
         ("time", "09:58", "10:03:30"),
         ("time", "11:58:00 AM", "12:03:30 PM"),
@@ -31,9 +32,8 @@ def test_times_in_any_unambiguous_form(read, column, first, later):
 
 
 def test_a_spreadsheets_habits_do_not_split_a_patient(read, tmp_path):
-    text = (
-        "Patient\tRecording\tLayout\tAtrium\tOutcome\nP1\tdata\\a.hea\tGrid16\tLeft\t\np1\tb\tl.csv\tLA\tSR\n"
-    )
+    text = "Patient\tRecording\tLayout\tAtrium\tOutcome\n"
+    text += "P1\tdata\\a.hea\tGrid16\tLeft\t\np1\tb\tl.csv\tLA.\tSR\n"
     a, b = read(text, "utf-16")
     assert (a.patient, a.atrium, a.outcome) == (b.patient, b.atrium, b.outcome) == ("P1", "la", "SR")
     assert (a.files.recording, a.files.layout) == (str(tmp_path / "data" / "a.hea"), "grid16")

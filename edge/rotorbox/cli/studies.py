@@ -41,7 +41,7 @@ def numbers(text: str, option: str) -> list[float]:
     return values
 
 
-def print_table(rows: Sequence[Sequence[str | float]]) -> None:
+def print_table(rows: Sequence[Sequence[object]]) -> None:
     """The first column to the left, and the rest to the right. NaN is a dash."""
     cells = [[_cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -49,7 +49,7 @@ def print_table(rows: Sequence[Sequence[str | float]]) -> None:
         click.echo("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
 
 
-def _cell(value: str | float) -> str:
-    if isinstance(value, str):
-        return printable(value)
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return printable(str(value))
     return "-" if math.isnan(value) else f"{value:.3f}"

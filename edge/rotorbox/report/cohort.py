@@ -22,7 +22,7 @@ def write_report(path: Path, name: str, cohort: Cohort) -> None:
     tests = [found for table in cohort.tables.values() for found in table if np.isfinite(found.p)]
     if tests:
         page.summary(
-            f"{sum(found.p_holm < SIGNIFICANCE for found in tests)} of {len(tests)} comparisons differ",
+            f"{sum(found.p_holm < SIGNIFICANCE for found in tests)} of {len(tests)} tests are significant",
             f"At p < {SIGNIFICANCE:g}, after Holm's correction within each table. "
             f"Uncorrected, {sum(found.p < SIGNIFICANCE for found in tests)} do.",
         )

@@ -48,7 +48,7 @@ WAVES = (
 """Q, R, S and T: each one's time from R, its width, and its dipole."""
 
 
-def sphere(count: int) -> tuple[Floats, Integers, Mask]:
+def sphere(count: int) -> tuple[Floats, Integers]:
     """Evenly spread unit vectors, and triangles that face outwards."""
     z = 1 - (2 * np.arange(count) + 1) / count
     around = np.sqrt(1 - z * z) * np.exp(1j * GOLDEN_ANGLE * np.arange(count))

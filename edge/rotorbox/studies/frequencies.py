@@ -69,7 +69,7 @@ def _harmonics(peaks_hz: Floats) -> Mask:
     return np.asarray((near & (multiples >= 2)).any(axis=1))
 
 
-def looks_atrial(values: Floats) -> Mask:
+def looks_atrial(values: Floats, max_size: float = MAX_SIZE) -> Mask:
     """The quality gate for smooth signals, which the electrogram forest was not trained on.
 
     False for a channel that is flat, far larger than the rest, or broadband noise with no clear peak.
@@ -82,5 +82,5 @@ def looks_atrial(values: Floats) -> Mask:
     )
     recorded, peaked = wide.sum(axis=0), atrial.max(axis=0) > CLEAR_PEAK * np.median(wide, axis=0)
     typical = np.median(recorded[recorded > 0]) if recorded.any() else 0.0
-    sized = (recorded > FLAT**2 * typical) & (recorded < MAX_SIZE**2 * typical)
+    sized = (recorded > FLAT**2 * typical) & (recorded / max_size**2 <= typical)
     return np.asarray(sized & (peaked | (atrial.sum(axis=0) > MIN_ATRIAL_SHARE * recorded)))

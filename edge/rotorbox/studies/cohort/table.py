@@ -1,9 +1,12 @@
 """The table that lists a cohort's recordings."""
 
 import re
+import unicodedata
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import product
 from pathlib import Path
 from typing import cast
 
@@ -29,6 +32,8 @@ ALIASES = {
 SOURCES = {"egm": "egm", "surface": "surface", "bspm": "surface", "ecgi": "ecgi"}
 ATRIA = {"left": "la", "l": "la", "left atrium": "la", "right": "ra", "r": "ra", "right atrium": "ra"}
 UNKNOWN = ("", "na", "n/a", "nan", "null", "-", "?", "#n/a")
+DAY_FORMATS = ("%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y")
+"""Those beside ISO 8601 in which the day cannot be taken for the month."""
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*([ap])?\.?(?:m\.?)?", re.IGNORECASE)
 
 
@@ -52,8 +57,8 @@ def read_cohort(path: Path, defaults: EpisodeFiles) -> list[Entry]:
     spellings: dict[tuple[str, str], str] = {}
 
     def label(row: Row, column: str) -> str:
-        """Labels that differ in letter case or spacing are one label, spelt as it first was."""
-        return spellings.setdefault((column, name_key(row.text(column))), row.text(column))
+        """Labels that differ in case, spacing or a full stop are one label, spelt as it first was."""
+        return spellings.setdefault((column, _key(row.text(column))), row.text(column))
 
     entries, outcomes = [], dict[str, str]()
     kinds: dict[str, str] = {}
@@ -66,7 +71,7 @@ def read_cohort(path: Path, defaults: EpisodeFiles) -> list[Entry]:
         time_s, kind = _time_s(row, timed[0]) if timed else (None, "")
         if kind and kinds.setdefault(patient, kind) != kind:
             raise row.error(f"the time is {kind}, and an earlier time of {patient} is {kinds[patient]}")
-        atrium = name_key(row.text("atrium"))
+        atrium = _key(row.text("atrium"))
         entries.append(
             Entry(row.line, patient, None, ATRIA.get(atrium, atrium), time_s, _files(row, defaults))
         )
@@ -79,6 +84,19 @@ def repeated(entries: list[Entry]) -> list[str]:
     return [
         f"{patient} lists {Path(file).name} {n} times" for (patient, file, _), n in counts.items() if n > 1
     ]
+
+
+def _key(label: str) -> str:
+    return name_key(unicodedata.normalize("NFKC", label)).rstrip(".")
+
+
+def _date(text: str) -> datetime | None:
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    for day, clock in product(DAY_FORMATS, (" %H:%M:%S", " %H:%M", "")):
+        with suppress(ValueError):
+            return datetime.strptime(text, day + clock)
+    return None
 
 
 def _files(row: Row, defaults: EpisodeFiles) -> EpisodeFiles:
@@ -113,12 +131,8 @@ def _time_s(row: Row, column: str) -> tuple[float | None, str]:
     if clock := CLOCK.fullmatch(text):
         hours = int(clock[1]) if not clock[4] else int(clock[1]) % 12 + 12 * (clock[4].lower() == "p")
         return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")), "a time of day"
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise row.error(
-            f"{column} is {quote(text)}; give a number, a time such as 10:05:30, or 2025-03-01 10:05:30"
-        ) from None
+    if (moment := _date(text)) is None:
+        raise row.error(f"{column} is {quote(text)}; give a number, 10:05:30 or 2025-03-01 10:05:30")
     if moment.tzinfo:
         return moment.timestamp(), "a date with a time zone"
     return moment.replace(tzinfo=UTC).timestamp(), "a date"

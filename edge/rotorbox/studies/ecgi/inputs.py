@@ -1,5 +1,6 @@
 """The torso's potentials and the transfer matrix that goes with them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -86,15 +87,12 @@ def load_torso(spec: str, rate_hz: float | None, unit: str | None, layout: Layou
 
 
 def _is_bare_text(path: Path) -> bool:
-    """Numbers from the first line on, where a recording in text has a header."""
+    """No word in the first line, where a recording in text has a header or a file beside it."""
+    if path.suffix.lower() not in (".txt", ".csv", ".tsv") or path.with_suffix(".inf").exists():
+        return False
     with path.open("rb") as file:
-        first = file.readline(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lower()
-    is_text = path.suffix.lower() in (".txt", ".csv", ".tsv") and not path.with_suffix(".inf").exists()
-    return (
-        is_text
-        and bool(first.strip())
-        and not first.replace(b"nan", b"").translate(None, b"0123456789e+-.,; \t\r\n")
-    )
+        first = file.readline(4096).replace(b"\0", b"").lower()
+    return bool(re.search(rb"\d", first)) and not re.search(rb"[a-z]", re.sub(rb"nan|\d\.?e", b"", first))
 
 
 def matrix_from_meshes(heart: Mesh, skin: Mesh, torso: Torso, layout: Layout | None) -> Floats:

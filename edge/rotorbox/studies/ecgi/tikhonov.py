@@ -72,7 +72,7 @@ class Tikhonov:
     def residual_maker(self, regularisation: float) -> Floats:
         """The matrix that takes torso potentials to the part of them that the solution leaves unexplained."""
         passed = self._singular**2 / (self._singular**2 + regularisation**2)
-        return _centred(np.eye(len(self._left))) - (self._left * passed) @ self._left.T
+        return np.asarray(_centred(np.eye(len(self._left))) - (self._left * passed) @ self._left.T)
 
     def l_curve(self, torso: Floats) -> LCurve:
         """One curve for all samples, so that the smoothing does not flicker from one to the next."""

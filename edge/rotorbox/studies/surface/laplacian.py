@@ -70,7 +70,7 @@ def _unrolled(positions_mm: Floats, centre: int) -> tuple[Integers, Points]:
 
 def _nearest_in_sectors(offsets_mm: Points, sectors: int) -> Integers:
     turns = np.angle(offsets_mm / offsets_mm[0]) / (2 * np.pi)
-    return np.unique(np.rint(turns * sectors) % sectors, return_index=True)[1].astype(np.int64)
+    return np.asarray(np.unique(np.rint(turns * sectors) % sectors, return_index=True)[1], dtype=np.int64)
 
 
 def _weights(offsets_mm: Points, surrounded: bool) -> Floats:

@@ -57,7 +57,7 @@ def find_beats(values: Floats, rate_hz: float, ecg: Floats | None = None) -> Flo
     peaks = np.array([beat.r for beat in beats if beat.r < len(lead)], dtype=np.int64)
     size, reach = np.linalg.norm(leads, axis=1), round(QRS_HALF_S * DETECTION_RATE_HZ)
     heights = np.array([size[max(peak - reach, 0) : peak + reach].max() for peak in peaks])
-    beats_s = peaks[heights > QRS_PEAK_RATIO * np.percentile(size, 25)] / DETECTION_RATE_HZ
+    beats_s: Floats = peaks[heights > QRS_PEAK_RATIO * np.percentile(size, 25)] / DETECTION_RATE_HZ
     too_fast = len(beats_s) > 1 and np.median(np.diff(beats_s)) < FASTEST_RR_S
     return beats_s[:0] if too_fast or 2 * len(beats_s) < len(peaks) else beats_s
 

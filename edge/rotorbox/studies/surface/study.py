@@ -10,7 +10,15 @@ from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.errors import InputError
 from rotorbox.geometry.layout import Layout
-from rotorbox.studies.frequencies import CLEAR_PEAK, Spectrum, dominant_hz, looks_atrial, smoothed, welch
+from rotorbox.studies.frequencies import (
+    CLEAR_PEAK,
+    MAX_SIZE,
+    Spectrum,
+    dominant_hz,
+    looks_atrial,
+    smoothed,
+    welch,
+)
 from rotorbox.studies.signals import bridge_gaps, mostly_present
 from rotorbox.studies.stability.metrics import ROUNDING_HZ, mode_hz
 from rotorbox.studies.surface import laplacian
@@ -140,8 +148,8 @@ def study_surface(
     inner = np.zeros(len(layout), dtype=bool)
     signals = {"disc": (discs, inner)}
     if leads.rings is not None:
-        rings = np.where(mostly_present(leads.rings) & good, bridge_gaps(leads.rings), 0.0)
-        signals["ring"] = smoothed(rings, BAND_HZ), inner
+        # A ring over the atria may rightly be far larger than the rest.
+        signals["ring"] = _usable(np.where(good, leads.rings, np.nan), max_size=np.inf)[0], inner
     warnings = [*warnings, *leads.warnings]
     if good.sum() >= MIN_DISCS:
         for kind, estimate in (("hjorth", laplacian.hjorth), ("circular", laplacian.circular)):
@@ -159,9 +167,9 @@ def study_surface(
     return SurfaceStudy(name, layout, leads, maps, atrial or _seen_from_outside(maps), tuple(warnings))
 
 
-def _usable(values: Floats) -> tuple[Floats, Mask]:
+def _usable(values: Floats, max_size: float = MAX_SIZE) -> tuple[Floats, Mask]:
     bridged = bridge_gaps(values)
-    good = mostly_present(values) & looks_atrial(bridged)
+    good = mostly_present(values) & looks_atrial(bridged, max_size)
     return smoothed(bridged * good, BAND_HZ), good
 
 
