@@ -10,6 +10,7 @@ from rotorbox.detect.analysis import Analysis, analyze
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.formats.assembly import source_files
 from rotorbox.formats.atomic import refuse_overwrite
+from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 
 
@@ -39,14 +40,16 @@ def command(
         refuse_overwrite(report, *source_files(recording), *(Path(p) for p in (layout, config) if p))
     settings = options.chosen_settings(recording, config, bipolar, method, ecg)
     catheter = options.chosen_layout(recording, layout)
+    recording = named_by(recording, catheter)
     with progress(round(recording.duration_s / STEP_S), f"Analysing {recording.name}") as advance:
         analysis = analyze(recording, catheter, settings, lambda step: advance(1))
     for warning in analysis.warnings:
         warn(warning)
     if report is not None:
-        from rotorbox.report.analysis import write_report
+        from rotorbox.report.analysis import illustrated, write_report
 
-        write_report(report, recording, analysis)
+        with progress(len(illustrated(analysis)), "Drawing the report") as advance:
+            write_report(report, recording, analysis, advance)
     if as_json:
         print_json(analysis.to_json())
     else:
@@ -54,21 +57,11 @@ def command(
 
 
 def print_summary(analysis: Analysis) -> None:
-    lines = [
+    heading = (
         f"{analysis.name}: {analysis.duration_s:.1f} s at {analysis.rate_hz:g} Hz, "
-        f"{len(analysis.channels)} electrograms, {len(analysis.beats_s)} beats",
-        *_rotor_lines(analysis),
-    ]
-    if analysis.channels:
-        width = max(len("Channel"), *(len(channel.name) for channel in analysis.channels))
-        lines += ["", f"{'Channel':{width}}  Activations  DF (Hz)  Regularity  Organisation  P(poor)"]
-        lines += [
-            f"{channel.name:{width}}  {len(channel.activations_s):11}  {_figure(channel.dominant_frequency_hz):>7}"
-            f"  {_figure(channel.regularity_index):>10}  {_figure(channel.organisation_index):>12}"
-            f"  {_figure(channel.poor_probability):>7}"
-            for channel in analysis.channels
-        ]
-    click.echo("\n".join(map(printable, lines)))
+        f"{len(analysis.channels)} electrograms, {len(analysis.beats_s)} beats"
+    )
+    click.echo("\n".join(map(printable, [heading, *_rotor_lines(analysis), *_channel_lines(analysis)])))
 
 
 def _rotor_lines(analysis: Analysis) -> list[str]:
@@ -77,16 +70,32 @@ def _rotor_lines(analysis: Analysis) -> list[str]:
     watched_s = analysis.duration_s - sum(span.end_s - span.start_s for span in analysis.cannot_tell)
     if not analysis.rotors and watched_s < STEP_S:
         return ["Cannot tell whether there is a rotor: no part of the record could be judged."]
-    if not analysis.rotors:
-        return [f"No rotor in the {watched_s:.1f} s that could be judged."]
-    return [
-        f"Rotor {rotor.number}: {rotor.alarm_s:.2f}-{rotor.end_s:.2f} s, {rotor.direction}, "
-        f"{rotor.turns_per_second:.1f} turns/s, centre ({', '.join(f'{mm:.1f}' for mm in rotor.centre_mm)}) mm, "
-        f"confidence {rotor.confidence:.2f}"
-        + (f", round {' > '.join(rotor.electrodes)}" if rotor.electrodes else "")
-        for rotor in analysis.rotors
-    ]
+    lines = [] if analysis.rotors else [f"No rotor in the {watched_s:.1f} s that could be judged."]
+    for rotor in analysis.rotors:
+        centre = ", ".join(f"{mm:.1f}" for mm in rotor.centre_mm)
+        lines.append(
+            f"Rotor {rotor.number}: {rotor.alarm_s:.2f}-{rotor.end_s:.2f} s, {rotor.direction}, "
+            f"{rotor.turns_per_second:.1f} turns/s, centre ({centre}) mm, confidence {rotor.confidence:.2f}"
+        )
+        if rotor.electrodes:
+            lines.append(
+                f"  in the turn that ended at {rotor.evidence_s:.2f} s: {' > '.join(rotor.electrodes)}"
+            )
+    return lines
 
 
-def _figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.2f}"
+def _channel_lines(analysis: Analysis) -> list[str]:
+    if not analysis.channels:
+        return []
+    width = max(len("Channel"), *(len(channel.name) for channel in analysis.channels))
+    rows = [("Channel", "Activations", "DF (Hz)", "Regularity", "Organisation", "P(poor)")]
+    for own in analysis.channels:
+        figures = (
+            own.dominant_frequency_hz,
+            own.regularity_index,
+            own.organisation_index,
+            own.poor_probability,
+        )
+        df, regularity, organisation, poor = ("-" if value is None else f"{value:.2f}" for value in figures)
+        rows.append((own.name, str(len(own.activations_s)), df, regularity, organisation, poor))
+    return ["", *(name.ljust(width) + "".join(cell.rjust(14) for cell in cells) for name, *cells in rows)]

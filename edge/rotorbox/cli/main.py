@@ -1,5 +1,6 @@
 """The `rotorbox` command: finds the subcommand, and turns failures into exit statuses."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -38,6 +39,8 @@ def rotorbox() -> None:
 def main() -> NoReturn:
     # The matrices are small, so BLAS threads would only spin on cores that sampling needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage; at its default pace the collector slows start-up.
+    gc.set_threshold(50_000)
     try:
         sys.exit(rotorbox.main(prog_name="rotorbox", standalone_mode=False) or 0)
     except click.ClickException as error:

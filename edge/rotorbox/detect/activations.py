@@ -8,9 +8,9 @@ it is often the far field of a wave that has yet to arrive.
 import numpy as np
 
 from rotorbox.arrays import Counts, Floats, Integers
+from rotorbox.detect.rectifier import Rectifier
 from rotorbox.detect.results import Activations
-from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_S, STEP_SAMPLES, samples
+from rotorbox.dsp.rates import DETECTION_RATE_HZ, samples
 from rotorbox.jit import kernel
 from rotorbox.settings import Settings
 
@@ -25,19 +25,21 @@ LEAST_SLOPE = 100.0
 START_SHARE = 0.6
 DECAY = np.exp(-1 / samples(0.04))
 FORGETTING = np.exp(-1 / samples(4.0))
-POLARITY_MEMORY_S = 4.0
-BIPOLAR_TAPS = np.hanning(21)[1:-1] / 10
-"""Wide enough to fuse the lobes of a bipolar complex, so that its time is its middle."""
-BIPOLAR_NOISE = 0.65
-"""Smoothing flattens the peaks of noise to about this share."""
+SILENCE = samples(1.5)
+QUICK_FORGETTING = np.exp(-1 / samples(0.25))
+"""After a silence, so that a threshold raised by an artefact cannot leave a channel deaf."""
+USUAL_BLANKING_MS = 90.0
 
 _PEAK, _PEAK_AT, _LAST_AT, _DECAYING, _USUAL, _NOISE, _PREVIOUS, _EARLIER = range(8)
 
 
 class ActivationDetector:
     def __init__(self, channels: int, settings: Settings) -> None:
-        self._rectifier = _Rectifier(channels, settings)
+        self._rectifier = Rectifier(channels, settings)
         self._blanking = settings.blanking_ms / 1000 * DETECTION_RATE_HZ
+        # A short blanking is for rhythms so fast that the median slope is signal, not noise.
+        crowding = min(settings.blanking_ms / USUAL_BLANKING_MS, 1)
+        self._noise_factor = NOISE_FACTOR * self._rectifier.noise_gain * crowding
         self._state = np.zeros((channels, 8))
         self._state[:, _LAST_AT] = -np.inf
         self._channels = np.empty(2 * channels, dtype=np.int64)
@@ -45,59 +47,30 @@ class ActivationDetector:
 
     def push(self, slope: Counts, start: int) -> tuple[Floats, Activations]:
         """The rectified slope of a step that begins at sample `start`, and the activations confirmed."""
-        rectified, size = self._rectifier.push(slope)
+        rectified = self._rectifier.push(slope)
         start -= self._rectifier.delay
-        found = _pick(rectified, size, start, self._blanking, self._state, self._channels, self._positions)
+        found = _pick(
+            rectified,
+            slope,
+            start,
+            self._blanking,
+            self._noise_factor,
+            self._state,
+            self._channels,
+            self._positions,
+        )
         return rectified, Activations(
             self._channels[:found].copy(), self._positions[:found] / DETECTION_RATE_HZ
         )
 
 
-class _Rectifier:
-    """Turns either polarity's downstroke, or a bipolar complex, into one positive peak."""
-
-    def __init__(self, channels: int, settings: Settings) -> None:
-        self.delay = len(BIPOLAR_TAPS) // 2 if settings.bipolar else 0
-        self._bipolar = settings.bipolar
-        self._automatic = settings.polarity == "auto"
-        self._sign = 1.0 if settings.polarity == "positive" else -1.0
-        self._sizes = History(4 * STEP_SAMPLES, (channels,), np.float64)
-        self._smoothing = np.array(
-            [np.pad(BIPOLAR_TAPS, (row, STEP_SAMPLES - 1 - row)) for row in range(STEP_SAMPLES)]
-        )
-        self._cubes = np.zeros((2, channels))
-
-    def push(self, step: Counts) -> tuple[Floats, Floats]:
-        slope = step.astype(np.float64)
-        size = np.abs(slope)
-        if self._bipolar:
-            self._sizes.append(size)
-            return self._smoothing @ self._sizes.latest(self._smoothing.shape[1]), size * BIPOLAR_NOISE
-        if self._automatic:
-            self._vote(slope, size)
-        return np.maximum(self._sign * slope, 0), size
-
-    def _vote(self, slope: Floats, size: Floats) -> None:
-        """A unipolar electrogram's steepest stroke is its activation, so its slope is skewed that way."""
-        cubes = slope * slope * size
-        self._cubes *= 1 - STEP_S / POLARITY_MEMORY_S
-        self._cubes[0] += np.copysign(cubes, slope).sum(axis=0)
-        self._cubes[1] += cubes.sum(axis=0)
-        skew = (self._cubes[0] / (self._cubes[1] + 1)).sum() / max(slope.shape[1], 1)
-        if self._sizes.end < samples(0.5):
-            self._sizes.append(size)
-        elif skew > 0.25:
-            self._sign = 1.0
-        elif skew < 0:
-            self._sign = -1.0
-
-
 @kernel
 def _pick(
     rectified: Floats,
-    size: Floats,
+    slope: Counts,
     start: int,
     blanking: float,
+    noise_factor: float,
     state: Floats,
     channels: Integers,
     at: Floats,
@@ -110,12 +83,12 @@ def _pick(
             # Stepping towards each sample finds the median; long strides at first get there quickly.
             stride = 0.01 + 4 / (max(now, 0) + 10)
             own[_NOISE] = max(own[_NOISE], 1.0) * (
-                1 + stride if size[row, channel] > own[_NOISE] else 1 - stride
+                1 + stride if abs(slope[row, channel]) > own[_NOISE] else 1 - stride
             )
-            own[_USUAL] *= FORGETTING
+            own[_USUAL] *= FORGETTING if now - own[_LAST_AT] < SILENCE else QUICK_FORGETTING
             if now - own[_LAST_AT] > blanking:
                 own[_DECAYING] *= DECAY
-                floor = max(FLOOR_SHARE * own[_USUAL], NOISE_FACTOR * own[_NOISE], LEAST_SLOPE)
+                floor = max(FLOOR_SHARE * own[_USUAL], noise_factor * own[_NOISE], LEAST_SLOPE)
                 if top > value and top >= own[_EARLIER] and top > max(floor, own[_DECAYING], own[_PEAK]):
                     own[_PEAK] = top
                     own[_PEAK_AT] = (
@@ -126,7 +99,7 @@ def _pick(
             if own[_PEAK] > 0 and now - own[_PEAK_AT] >= wait and value < own[_PEAK]:
                 channels[found], at[found] = channel, own[_PEAK_AT]
                 found += 1
-                # One artefact may no more than double what counts as usual.
+                # So that one artefact cannot so much as double what counts as usual.
                 peak = min(own[_PEAK], 4 * own[_USUAL]) if own[_USUAL] > 0 else own[_PEAK]
                 own[_USUAL] = own[_USUAL] + 0.25 * (peak - own[_USUAL]) if own[_USUAL] > 0 else peak
                 own[_LAST_AT], own[_DECAYING], own[_PEAK] = own[_PEAK_AT], START_SHARE * peak, 0.0

@@ -16,6 +16,7 @@ from rotorbox.detect.pipeline import Pipeline
 from rotorbox.detect.results import ChannelResult, Rotor, Span, State, Step
 from rotorbox.dsp.spectra import describe
 from rotorbox.errors import InputError
+from rotorbox.formats.layouts import named_by
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
 from rotorbox.settings import Settings
@@ -158,6 +159,7 @@ def analyze(
     on_step: Callable[[Step], None] | None = None,
 ) -> Analysis:
     """Run the box's pipeline over a recording. The layout and settings default to the recording's own."""
+    recording = named_by(recording, layout)
     try:
         pipeline = Pipeline(
             recording.channels,

@@ -11,13 +11,13 @@ from rotorbox.detect.activations import ActivationDetector
 from rotorbox.detect.detector import Frame
 from rotorbox.detect.inputs import InputWatch
 from rotorbox.detect.quality import QualityGate
-from rotorbox.detect.results import Activations, Rotor, State, Step
+from rotorbox.detect.results import Activations, Rotor, Spectra, State, Step
 from rotorbox.detect.rhythm import RecentActivations
 from rotorbox.detect.watch import RotorWatch
 from rotorbox.detect.wiring import wire
 from rotorbox.dsp.frontend import DELAY, CleanStep, FrontEnd
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES, samples
-from rotorbox.dsp.spectra import EnvelopeSpectrum, Spectra, describe
+from rotorbox.dsp.spectra import EnvelopeSpectrum, describe
 from rotorbox.geometry.layout import Layout
 from rotorbox.settings import Settings
 
@@ -145,7 +145,7 @@ class Pipeline:
             activations=activations,
             beats_s=tuple(beat.r / DETECTION_RATE_HZ for beat in clean.beats),
             ecg_present=clean.ecg_present,
-            signal_mv=np.where(clean.present, signal_mv, np.nan),
+            signal_mv=signal_mv if clean.present.all() else np.where(clean.present, signal_mv, np.nan),
             signal_start_s=clean.start / DETECTION_RATE_HZ,
             good=good,
             poor_probability=self._poor_probability,
@@ -155,20 +155,24 @@ class Pipeline:
         )
 
     def _check_inputs(self, clean: CleanStep) -> Mask:
-        """Note faults in the newest samples, which have yet to reach the detector. Returns the live channels."""
+        """Note faults in the newest samples, which have yet to reach the detector; return who is alive."""
         dead, overloaded = self._inputs.push(clean.newest)
         clear_at = clean.start + DELAY + STEP_SAMPLES + RECOVERY
-        self._usable_from[~clean.newest_valid] = clear_at
-        if len(self._judged) and not clean.newest_valid.any():
+        valid = np.count_nonzero(clean.newest_valid)
+        if valid < len(self.names):
+            self._usable_from[~clean.newest_valid] = clear_at
+        if self.names and not valid:
             self._fault, self._fault_until = State.GAP, clear_at
         elif np.count_nonzero(overloaded[self._judged]) > SWAMPED_SHARE * len(self._judged):
             self._fault, self._fault_until = State.SWAMPED, clear_at
+            self._usable_from[:] = clear_at
         return ~dead
 
     def _update_spectra(self, slope: Floats, start: int) -> None:
         self.spectrum.push(slope)
         if (start + DELAY) % SPECTRUM_EVERY == 0 and (power := self.spectrum.power()) is not None:
-            self._spectra = describe(power, self._recent.rates_hz(start / DETECTION_RATE_HZ - RATE_WINDOW_S))
+            rates_hz = self._recent.rates_hz(start / DETECTION_RATE_HZ - RATE_WINDOW_S)
+            self._spectra = Spectra(*describe(power, rates_hz))
 
     def _rate_quality(self, clean: CleanStep, signal_mv: Floats, faulted: bool) -> None:
         if self._gate is None or clean.start < 0:

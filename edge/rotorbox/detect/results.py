@@ -5,7 +5,6 @@ from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from rotorbox.arrays import Floats, Integers, Mask
-from rotorbox.dsp.spectra import Spectra as Spectra
 
 Direction = Literal["cw", "ccw"]
 
@@ -48,6 +47,16 @@ class Activations(NamedTuple):
 
     channels: Integers
     times_s: Floats
+
+
+class Spectra(NamedTuple):
+    """For each channel, NaN where there is no signal."""
+
+    dominant_frequency_hz: Floats
+    regularity_index: Floats
+    """The share of the 3-15 Hz power that lies in the dominant peak."""
+    organisation_index: Floats
+    """The share of the 3-30 Hz power that lies in the dominant peak and its harmonics."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The default detector: activations that walk round a ring of good electrodes and fill the cycle."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,29 @@ from rotorbox.detect.ring_surroundings import LOOSE_LAG, SURE_LAG, Surroundings,
 from rotorbox.geometry.layout import Layout
 from rotorbox.settings import Settings
 
+
+class Bar(NamedTuple):
+    """What a ring's surroundings must show."""
+
+    coherence: float
+    doubtful: float
+    spiral: float
+
+    def cleared_by(self, around: Surroundings) -> bool:
+        return (
+            around.cycle_s > 0
+            and around.coherence >= self.coherence
+            and around.doubtful <= self.doubtful
+            and around.spiral >= self.spiral
+        )
+
+
+TO_HOLD = Bar(coherence=0.25, doubtful=0.5, spiral=0.15)
+TO_ALARM = Bar(coherence=0.33, doubtful=0.35, spiral=0.45)
+TO_ALARM_IF_LOOSE = TO_ALARM._replace(spiral=0.85)
+BEYOND_DOUBT = Bar(coherence=0.7, doubtful=0.0, spiral=0.9)
 OVERDUE_TURNS, OVERDUE_SHARE = 1.2, 0.25
 """A ring has stopped once more than this share of its electrodes have been silent for so long."""
-COHERENCE_TO_ALARM, COHERENCE_TO_HOLD = 0.35, 0.25
-DOUBTFUL_TO_ALARM, DOUBTFUL_TO_HOLD = 0.35, 0.5
-SPIRAL_TO_ALARM, SPIRAL_TO_HOLD = 0.85, 0.5
-"""Turning plus outflow. A fine grid sees more of the first, and a basket more of the second."""
-CLEAR_SPIRAL, CLEAR_COHERENCE = 1.3, 0.7
-"""Where these stop adding to the confidence."""
-TURNS = 2.0
-PATIENCE = 0.6
-HOLD = 4.0
 
 
 class RingDetector:
@@ -29,22 +42,22 @@ class RingDetector:
         self.rules = TrackingRules(
             reach_mm=max(10.0, 1.6 * layout.spacing_mm),
             turns_seen=1.0,
-            turns_to_alarm=TURNS,
-            patience_turns=PATIENCE,
-            hold_turns=HOLD,
+            turns_to_alarm=1.75,
+            patience_turns=0.6,
+            hold_turns=4.0,
         )
         self._layout = layout
         self._judge = EdgeJudge(layout)
         self._mesh = RingMesh(layout, np.ones(len(layout), dtype=bool))
 
     def update(self, frame: Frame) -> list[Sighting]:
-        if (frame.good != self._mesh.good).any():
+        if frame.good.tobytes() != self._mesh.good.tobytes():
             self._mesh = RingMesh(self._layout, frame.good)
         evidence = self._judge.update(frame, self._mesh)
-        sure = self._mesh.rings(evidence.lags, evidence.doubts < SURE_LAG)
+        sure = self._mesh.rings(evidence.lags, evidence.doubts, SURE_LAG)
         loose = [
             ring
-            for ring in self._mesh.rings(evidence.lags, evidence.doubts < LOOSE_LAG)
+            for ring in self._mesh.rings(evidence.lags, evidence.doubts, LOOSE_LAG)
             if not any(self._same_core(ring, other) for other in sure)
         ]
         sightings = [self._sighting(ring, evidence, True) for ring in sure]
@@ -52,31 +65,30 @@ class RingDetector:
         return [sighting for sighting in sightings if sighting is not None]
 
     def _same_core(self, one: Ring, other: Ring) -> bool:
-        return one.sense == other.sense and math.dist(one.centre_mm, other.centre_mm) < self.rules.reach_mm
+        return (
+            one.sense == other.sense
+            and math.dist(one.centre_mm.tolist(), other.centre_mm.tolist()) < self.rules.reach_mm
+        )
 
     def _sighting(self, ring: Ring, evidence: Evidence, sure: bool) -> Sighting | None:
         ages = evidence.ages[ring.electrodes].tolist()
         if sum(age > OVERDUE_TURNS for age in ages) > OVERDUE_SHARE * len(ages):
             return None
         around = survey(ring, self._layout, self._mesh, evidence)
-        if not _meets(around, COHERENCE_TO_HOLD, DOUBTFUL_TO_HOLD, SPIRAL_TO_HOLD):
+        if not TO_HOLD.cleared_by(around):
             return None
         order, oldest = ring.electrodes.tolist(), ages.index(max(ages))
-        clarity = min((around.turning + around.outflow) / CLEAR_SPIRAL, 1) * (1 - around.doubtful)
         return Sighting(
             centre_mm=ring.centre_mm,
             direction="ccw" if ring.sense > 0 else "cw",
             turns_per_second=1 / around.cycle_s,
-            confidence=clarity * min(around.coherence / CLEAR_COHERENCE, 1) * (1 if sure else 0.5),
+            confidence=_confidence(around) * (1 if sure else 0.5),
             electrodes=tuple(order[oldest:] + order[:oldest]),
-            may_alarm=sure and _meets(around, COHERENCE_TO_ALARM, DOUBTFUL_TO_ALARM, SPIRAL_TO_ALARM),
+            may_alarm=(TO_ALARM if sure else TO_ALARM_IF_LOOSE).cleared_by(around),
         )
 
 
-def _meets(around: Surroundings, coherence: float, doubtful: float, spiral: float) -> bool:
-    return (
-        around.cycle_s > 0
-        and around.coherence >= coherence
-        and around.doubtful <= doubtful
-        and around.turning + around.outflow >= spiral
-    )
+def _confidence(around: Surroundings) -> float:
+    """A grade from 0 to 1, not a probability."""
+    coherence = min(around.coherence / BEYOND_DOUBT.coherence, 1)
+    return coherence * min(around.spiral / BEYOND_DOUBT.spiral, 1) * (1 - around.doubtful)

@@ -27,7 +27,7 @@ STEADY_S = 0.02
 MEMORY_S = 0.5
 OPEN_SHARE = 0.3
 """An edge that has lately conducted less often than this lies across a fixed line of block."""
-ALIAS_MARGIN = 1.7
+ALIAS_MARGIN = 2.0
 """How much slower than the median short edge a wave may cross a long one."""
 
 
@@ -57,12 +57,9 @@ class EdgeJudge:
 
     def update(self, frame: Frame, mesh: RingMesh) -> Evidence:
         self._recent.add(frame.activations)
-        times_s = self._recent.times_s
-        intervals_s, cycles_s = times_s[:, 0] - times_s[:, 1], np.empty(len(times_s))
-        firing = frame.good & (frame.time_s - times_s[:, 0] < 2 * intervals_s)
-        _local_cycles(intervals_s, firing, self._around, cycles_s)
-        ages = (frame.time_s - CONFIRMED_AFTER_S - times_s[:, 0]) / cycles_s
-        evidence = Evidence(ages, cycles_s, intervals_s, *np.empty((3, len(mesh.ends))))
+        timing, edges = np.empty((3, len(frame.good))), np.empty((3, len(mesh.ends)))
+        evidence = Evidence(timing[0], timing[1], timing[2], edges[0], edges[1], edges[2])
+        _time_electrodes(self._recent.times_s, frame.time_s, frame.good, self._around, *evidence[:3])
         self._slowness_s_mm = _judge_edges(
             mesh.ends, mesh.lengths_mm, self._short_mm, self._slowness_s_mm, self._memory, *evidence
         )
@@ -70,15 +67,27 @@ class EdgeJudge:
 
 
 @kernel
-def _local_cycles(intervals_s: Floats, firing: Mask, around: Integers, cycles_s: Floats) -> None:
-    """For each electrode, the median of the latest intervals of those `around` it; NaN if too few fire."""
+def _time_electrodes(
+    times_s: Floats,
+    now_s: float,
+    good: Mask,
+    around: Integers,
+    ages: Floats,
+    cycles_s: Floats,
+    intervals_s: Floats,
+) -> None:
+    """Fill in the last three arrays. A cycle is the median of the latest intervals of those `around`."""
+    for electrode in range(len(around)):
+        intervals_s[electrode] = times_s[electrode, 0] - times_s[electrode, 1]
     ordered = np.empty(around.shape[1])
     for electrode in range(len(around)):
         count = 0
         for other in around[electrode]:
-            if firing[other] and SHORTEST_CYCLE_S < intervals_s[other] < LONGEST_CYCLE_S:
+            firing = good[other] and now_s - times_s[other, 0] < 2 * intervals_s[other]
+            if firing and SHORTEST_CYCLE_S < intervals_s[other] < LONGEST_CYCLE_S:
                 count = _insert(ordered, count, intervals_s[other])
         cycles_s[electrode] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count >= 3 else np.nan
+        ages[electrode] = (now_s - CONFIRMED_AFTER_S - times_s[electrode, 0]) / cycles_s[electrode]
 
 
 @kernel

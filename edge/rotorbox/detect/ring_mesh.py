@@ -32,24 +32,40 @@ class RingMesh:
         self._sides[edges, (tails > heads).astype(int)] = np.arange(len(tails)) // 3
         self._centroids_mm = layout.positions_mm[triangles].mean(axis=1)
 
-    def rings(self, lags: Floats, trusted: Mask) -> list[Ring]:
-        """Rings of trusted edges whose lags, in turns, add up to one whole turn.
+    def rings(self, lags: Floats, doubts: Floats, limit: float) -> list[Ring]:
+        """Rings of trusted edges (doubt under `limit`) whose lags add up to one whole turn.
 
         Triangles are merged across every edge that is not trusted. So a ring grows by itself round a scar, a
         silent electrode or a meandering tip, and one that would have to cross a line of block leaks to the
         outside, or meets its opposite, and is not found.
         """
-        regions = np.arange(len(self._centroids_mm) + 1)
-        own, merged = np.zeros((2, len(regions)))
-        _merge(self._sides, lags, trusted, regions, own, merged)
-        rings = []
-        for region in (np.abs(np.abs(merged) - 1) < 0.5).nonzero()[0].tolist():
-            sense = round(merged[region])
-            centre_mm, order = np.zeros(3), np.empty(len(self.good), dtype=np.int64)
-            _locate(regions, region, own, sense, self._centroids_mm, centre_mm)
-            if count := _walk(self.ends, self._sides, regions, region, sense, order):
-                rings.append(Ring(sense, centre_mm, order[:count]))
-        return rings
+        found = _find(self.ends, self._sides, self._centroids_mm, len(self.good), lags, doubts, limit)
+        return [Ring(*ring) for ring in found]
+
+
+@kernel
+def _find(
+    ends: Integers,
+    sides: Integers,
+    centroids_mm: Floats,
+    electrodes: int,
+    lags: Floats,
+    doubts: Floats,
+    limit: float,
+) -> list[tuple[int, Floats, Integers]]:
+    regions = np.arange(len(centroids_mm) + 1)
+    own, merged = np.zeros(len(regions)), np.zeros(len(regions))
+    _merge(sides, lags, doubts < limit, regions, own, merged)
+    rings = []
+    for region in range(len(regions)):
+        if 0.5 < abs(merged[region]) < 1.5:
+            sense = 1 if merged[region] > 0 else -1
+            centre_mm, order = np.zeros(3), np.empty(electrodes, np.int64)
+            _locate(regions, region, own, sense, centroids_mm, centre_mm)
+            count = _walk(ends, sides, regions, region, sense, order)
+            if count:
+                rings.append((sense, centre_mm, order[:count]))
+    return rings
 
 
 @kernel

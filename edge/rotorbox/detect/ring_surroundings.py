@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.arrays import Floats, Integers
 from rotorbox.detect.ring_edges import Evidence
 from rotorbox.detect.ring_mesh import Ring, RingMesh
 from rotorbox.geometry.layout import Layout
@@ -19,6 +19,7 @@ SURE_LAG, LOOSE_LAG = 0.36, 0.46
 """The largest step round a ring, in turns, that may raise an alarm, and that may hold one."""
 SAME_CYCLE = 0.35
 """An interval that differs from the local cycle by a larger share holds a missed or extra activation."""
+USUAL_OUTFLOW, WIDE_SPREAD = 0.4, 0.2
 TURNING_PRIOR = 0.004
 """Lets a ring stand by itself on a catheter that has no edges beyond it."""
 
@@ -34,32 +35,37 @@ class Surroundings(NamedTuple):
     outflow: float
     """The correlation of lag with distance from the centre: positive round a source."""
     cycle_s: float
+    spread: float
+    """The typical lag beyond the ring, in turns: how much of a wave the catheter spans."""
+
+    @property
+    def spiral(self) -> float:
+        """About 1 for a rotor. Outflow counts only where the catheter is wide enough to see it."""
+        return self.turning + min((self.spread / WIDE_SPREAD) ** 2, 1) * (self.outflow - USUAL_OUTFLOW)
 
 
 def survey(ring: Ring, layout: Layout, mesh: RingMesh, evidence: Evidence) -> Surroundings:
-    offsets_mm = layout.positions_mm - ring.centre_mm
-    midpoints_mm = offsets_mm[mesh.ends[:, 0]] + offsets_mm[mesh.ends[:, 1]]
-    near = np.einsum("ij,ij->i", midpoints_mm, midpoints_mm).argsort(kind="stable")[:NEAR_EDGES]
-    on_ring = np.zeros(len(layout), dtype=bool)
-    on_ring[ring.electrodes] = True
     axis = ring.sense * layout.normal(ring.centre_mm)
-    return Surroundings(*_survey(near, mesh.ends, offsets_mm, axis, on_ring, *evidence[1:]))
+    offsets_mm = layout.positions_mm - ring.centre_mm
+    return Surroundings(*_survey(ring.electrodes, mesh.ends, offsets_mm, axis, *evidence[1:]))
 
 
 @kernel
 def _survey(
-    near: Integers,
+    ring: Integers,
     ends: Integers,
     offsets_mm: Floats,
     axis: Floats,
-    on_ring: Mask,
     cycles_s: Floats,
     intervals_s: Floats,
     lags: Floats,
     doubts: Floats,
     coherence: Floats,
-) -> tuple[float, float, float, float, float]:
-    coherent = doubtful = lag_angle = angles = lag_radius = radii = sizes = total_s = intervals = 0.0
+) -> tuple[float, float, float, float, float, float]:
+    coherent = doubtful = lag_angle = angles = lag_radius = radii = sizes = total_s = intervals = beyond = 0.0
+    near, on_ring = _nearest_edges(ends, offsets_mm), np.zeros(len(offsets_mm), dtype=np.bool_)
+    for electrode in ring:
+        on_ring[electrode] = True
     for edge in near:
         first, second, lag = ends[edge, 0], ends[edge, 1], lags[edge]
         coherent += coherence[edge]
@@ -70,11 +76,33 @@ def _survey(
         if doubts[edge] < LOOSE_LAG and not (on_ring[first] and on_ring[second]):
             a, b = offsets_mm[first], offsets_mm[second]
             angle, radius = _turns_between(a, b, axis), np.sqrt(_dot(b, b)) - np.sqrt(_dot(a, a))
+            beyond += 1
             lag_angle, angles = lag_angle + lag * angle, angles + angle * angle
             lag_radius, radii, sizes = lag_radius + lag * radius, radii + radius * radius, sizes + lag * lag
     turning = (lag_angle + TURNING_PRIOR) / (angles + TURNING_PRIOR)
     outflow = lag_radius / np.sqrt(radii * sizes + 1e-9)
-    return coherent / len(near), doubtful / len(near), turning, outflow, total_s / intervals
+    return (
+        coherent / len(near),
+        doubtful / len(near),
+        turning,
+        outflow,
+        total_s / intervals,
+        np.sqrt(sizes / (beyond + 1)),
+    )
+
+
+@kernel
+def _nearest_edges(ends: Integers, offsets_mm: Floats) -> Integers:
+    squares, nearest = np.zeros(len(ends)), np.empty(len(ends), dtype=np.int64)
+    for edge in range(len(ends)):
+        for axis in range(3):
+            squares[edge] += (offsets_mm[ends[edge, 0], axis] + offsets_mm[ends[edge, 1], axis]) ** 2
+        place = min(edge, NEAR_EDGES)
+        while place and squares[nearest[place - 1]] > squares[edge]:
+            nearest[place] = nearest[place - 1]
+            place -= 1
+        nearest[place] = edge
+    return nearest[:NEAR_EDGES]
 
 
 @kernel

@@ -11,6 +11,7 @@ from rotorbox.detect.results import Rotor
 LONGEST_HOLD_S = 0.6
 """However slow the rotor, an alarm outlives its last sighting by no more than this."""
 LEAK = 0.25
+"""What a turn without firm evidence takes off a track's count, so that flickers do not add up."""
 FOLLOWING = 0.2
 """The weight of a new sighting in a track's current centre and rate."""
 
@@ -30,10 +31,12 @@ class _Track:
 
     def distance_mm(self, point_mm: Floats) -> float:
         """A meandering tip stays near its mean centre, or near where it last was."""
-        return min(math.dist(self.centre_mm, point_mm), math.dist(self.latest.centre_mm, point_mm))
+        point = point_mm.tolist()
+        return min(
+            math.dist(self.centre_mm.tolist(), point), math.dist(self.latest.centre_mm.tolist(), point)
+        )
 
     def add(self, sighting: Sighting, seen_s: float, step_s: float) -> None:
-        # Turns that went by without firm evidence count against the track, so that flickers do not add up.
         firm_s = step_s * sighting.may_alarm
         gain_s = firm_s - LEAK * (seen_s - self.seen_s - firm_s)
         self.turns = max(self.turns + gain_s * sighting.turns_per_second, self.turns_seen)
@@ -101,7 +104,7 @@ class Tracker:
             current_turns_per_second=float(track.rate_hz),
             current_centre_mm=_point(track.centre_mm),
             confidence=float(track.confidence_sum / track.sightings),
-            electrodes=tuple(self._names[index] for index in track.evidence.electrodes),
+            electrodes=tuple(map(self._names.__getitem__, track.evidence.electrodes)),
             evidence_s=track.evidence_s,
         )
 

@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+import numpy as np
+
 from rotorbox.arrays import Mask
 from rotorbox.detect.detector import Detector, Frame, Sighting
 from rotorbox.detect.results import Rotor, State
@@ -32,7 +34,7 @@ class RotorWatch:
         self._running_since_s = None
 
     def update(self, frame: Frame, now_s: float) -> tuple[State, tuple[Rotor, ...]]:
-        if frame.good.sum() < max(3, GOOD_SHARE * len(frame.good)):
+        if np.count_nonzero(frame.good) < max(3, GOOD_SHARE * len(frame.good)):
             self.interrupt()
             return State.POOR_CONTACT, ()
         if self._running_since_s is None:

@@ -23,7 +23,7 @@ class BaselineRemover:
 
     def push(self, step: Counts, valid: Mask) -> Counts:
         """A channel that is not valid gives zeros, and starts afresh when it returns."""
-        out = np.zeros_like(step)
+        out = np.zeros(step.shape, dtype=np.int32)
         _subtract_median(step, valid, self._running, self._sums, self._level, out)
         return out
 

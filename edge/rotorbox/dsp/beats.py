@@ -9,7 +9,8 @@ import numpy as np
 from rotorbox.arrays import Counts, Floats
 from rotorbox.dsp.delineation import qrs_limits, t_wave_end
 from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import STEP_SAMPLES, samples
+from rotorbox.dsp.rates import samples
+from rotorbox.jit import kernel
 
 SLOPE_TAPS = np.convolve([1, 1, 1, 1, 1, 0, -1, -1, -1, -1, -1], np.ones(4)) / 40
 ENERGY_TAPS = np.hanning(samples(0.064) + 1)[1:-1] / (samples(0.064) / 2)
@@ -64,12 +65,14 @@ class BeatDetector:
         return self.ecg.end - max(self._last_r, 0) < ABSENT_AFTER
 
     def push(self, step: Counts) -> list[Beat]:
-        self.ecg.append(step.astype(np.float64))
-        slope = np.convolve(self.ecg.latest(len(step) + 2 * ENERGY_DELAY + 1), SLOPE_TAPS, "valid")
-        self._energy.append(np.sqrt(np.convolve(slope * slope, ENERGY_TAPS, "valid")[-len(step) :]))
-        beats = []
-        if peak := self._peak():
-            beats += self._consider(*peak)
+        self.ecg.append(step)
+        self._energy.append(_energy(self.ecg.latest(len(step) + 2 * ENERGY_DELAY + 1)))
+        recent = self._energy.latest(len(step) + 2 * SETTLE)
+        index, beats = _settled_peak(recent, self._floor), []
+        if index:
+            beats += self._consider(
+                self._energy.end - len(recent) + index - ENERGY_DELAY, float(recent[index])
+            )
         if self.open and self.ecg.end - self.open.r >= LONGEST_RT:
             beats += self.close(self.ecg.end)
         return beats
@@ -83,15 +86,6 @@ class BeatDetector:
         q, _, s = self._delineate(r)
         stop = max(min(limit, r + LONGEST_RT, r + samples(0.2) + int(0.33 * self._interval)), s + 1)
         return [Beat(q, r, s, s + t_wave_end(self.ecg.span(s, stop), samples(0.1)))]
-
-    def _peak(self) -> tuple[int, float] | None:
-        """The position and height of an energy peak that has just settled."""
-        recent = self._energy.latest(STEP_SAMPLES + 2 * SETTLE)
-        index = SETTLE + int(recent[SETTLE:-SETTLE].argmax())
-        height = float(recent[index])
-        if height < self._floor or height < recent[index - SETTLE : index + SETTLE + 1].max():
-            return None
-        return self._energy.end - len(recent) + index - ENERGY_DELAY, height
 
     def _consider(self, position: int, height: float) -> list[Beat]:
         if not self._heights and height * THRESHOLD_SHARE > self._height:
@@ -135,3 +129,30 @@ class BeatDetector:
         window: Floats = self.ecg.span(start, min(r + QRS_REACH, self.ecg.end))
         q, s = qrs_limits(window, QRS_REACH)
         return Qrs(start + q, r, start + s)
+
+
+@kernel
+def _energy(ecg: Floats) -> Floats:
+    """The smoothed root-mean-square slope, for the samples whose filter windows lie within `ecg`."""
+    slope = np.zeros(len(ecg) - len(SLOPE_TAPS) + 1)
+    for row in range(len(slope)):
+        for tap, weight in enumerate(SLOPE_TAPS):
+            slope[row] += weight * ecg[row + tap]
+    energy = np.zeros(len(slope) - len(ENERGY_TAPS) + 1)
+    for row in range(len(energy)):
+        for tap, weight in enumerate(ENERGY_TAPS):
+            energy[row] += weight * slope[row + tap] ** 2
+        energy[row] = np.sqrt(energy[row])
+    return energy
+
+
+@kernel
+def _settled_peak(energy: Floats, floor: float) -> int:
+    """The index of the tallest value above `floor` that tops all within `SETTLE` of it, or 0."""
+    best = 0
+    for index in range(SETTLE, len(energy) - SETTLE):
+        tops = energy[index] > (energy[best] if best else floor)
+        for other in range(index - SETTLE, index + SETTLE + 1):
+            tops &= energy[index] >= energy[other]
+        best = index if tops else best
+    return best

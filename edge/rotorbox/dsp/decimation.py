@@ -27,10 +27,11 @@ class Decimator:
     """A polyphase windowed-sinc filter. Output sample k is the input at exactly k / 500 s."""
 
     def __init__(self, rate_hz: float, channels: int) -> None:
-        self._ratio = Fraction(rate_hz).limit_denominator(10_000) / DETECTION_RATE_HZ
-        stretch = max(1.0, float(self._ratio))
+        ratio = Fraction(rate_hz).limit_denominator(10_000) / DETECTION_RATE_HZ
+        stretch = max(1.0, float(ratio))
+        self._inputs, self._outputs = ratio.as_integer_ratio()
         self._half = math.ceil(HALF_WIDTH * stretch)
-        self._taps = _quantised(_design(min(self._ratio.denominator, MAX_PHASES), self._half, stretch))
+        self._taps = _quantised(_design(min(self._outputs, MAX_PHASES), self._half, stretch))
         self._samples = np.zeros((0, channels), dtype=np.int32)
         self._valid = np.zeros((0, channels), dtype=bool)
         self._first = -self._half
@@ -39,7 +40,7 @@ class Decimator:
     def samples_needed(self, steps: int) -> int:
         """How many input samples complete this many steps."""
         last = steps * STEP_SAMPLES - 1
-        return last * self._ratio.numerator // self._ratio.denominator + self._half + 1
+        return last * self._inputs // self._outputs + self._half + 1
 
     def push(self, counts: Counts, valid: Mask) -> list[tuple[Counts, Mask]]:
         """Return each completed step, with the channels whose every contributing sample was valid."""
@@ -50,8 +51,8 @@ class Decimator:
         while self.samples_needed(self.steps + 1) <= self._first + len(self._samples):
             whole, part = self._position(self.steps)
             step = np.empty((STEP_SAMPLES, counts.shape[1]), dtype=np.int32)
-            usable = np.ones(counts.shape[1], dtype=bool)
-            ratio = self._ratio.numerator, self._ratio.denominator
+            usable = np.empty(counts.shape[1], dtype=bool)
+            ratio = self._inputs, self._outputs
             _filter(self._samples[whole:], self._valid[whole:], self._taps, part, ratio, step, usable)
             steps.append((step, usable))
             self.steps += 1
@@ -62,7 +63,7 @@ class Decimator:
 
     def _position(self, step: int) -> tuple[int, int]:
         """The buffer row of a step's first tap, and the remainder in units of 1 / denominator."""
-        whole, part = divmod(step * STEP_SAMPLES * self._ratio.numerator, self._ratio.denominator)
+        whole, part = divmod(step * STEP_SAMPLES * self._inputs, self._outputs)
         return whole - self._half + 1 - self._first, part
 
     def _append(self, counts: Counts, valid: Mask) -> None:
@@ -115,6 +116,7 @@ def _filter(
                 total[channel] += weight * samples[start + tap, channel]
         for channel in range(len(total)):
             out[row, channel] = min(max(total[channel] >> TAP_BITS, -FULL_SCALE - 1), FULL_SCALE)
+    usable[:] = True
     for row in range(start + width):
         for channel in range(len(usable)):
             usable[channel] &= valid[row, channel]

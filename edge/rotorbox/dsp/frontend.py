@@ -1,5 +1,6 @@
 """From ADC counts to clean electrograms and their slope, a step at a time."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,18 +12,18 @@ from rotorbox.dsp import slope, ventricular
 from rotorbox.dsp.baseline import BaselineRemover
 from rotorbox.dsp.beats import Beat, BeatDetector
 from rotorbox.dsp.decimation import Decimator
-from rotorbox.dsp.history import History
 from rotorbox.dsp.mains import MainsCanceller
 from rotorbox.dsp.rates import MAX_INPUT_RATE_HZ, MIN_INPUT_RATE_HZ, STEP_SAMPLES
 from rotorbox.errors import InputError
 
-DELAY = ventricular.DELAY + slope.HALF_WIDTH
-"""Samples by which a step's signals trail the decimator's output."""
+DELAY_STEPS = 2
+DELAY = DELAY_STEPS * STEP_SAMPLES
+"""Samples by which a step's signals trail the decimator's output: time to see a heartbeat coming."""
 MAINS_CANDIDATES_HZ = {"auto": (50, 60), "50": (50,), "60": (60,), "off": ()}
 
 
 class CleanStep(NamedTuple):
-    """`raw`, `clean`, `slope` and `present` are aligned, and begin at sample `start`, negative at first."""
+    """`raw`, `clean` and `slope` are aligned, and begin at sample `start`, negative at first."""
 
     start: int
     consumed: int
@@ -32,6 +33,7 @@ class CleanStep(NamedTuple):
     clean: Counts
     slope: Counts
     present: Mask
+    """For each channel, whether those samples were all there."""
     newest: Counts
     """Like `raw` but not delayed, so that a fault is seen as early as can be."""
     newest_valid: Mask
@@ -65,11 +67,11 @@ class FrontEnd:
         self._beats = BeatDetector(mv_per_count)
         self._has_ecg = ecg is not None
         self._cancel = cancel_ventricles and count > 0
-        self._canceller = ventricular.VentricularCanceller(count, self._beats)
+        self._canceller = ventricular.VentricularCanceller(count, self._beats, DELAY - slope.HALF_WIDTH)
         self._slope = slope.SlopeFilter(count)
-        self._raw = History(4 * DELAY, (count,), np.int32)
-        self._present = History(4 * DELAY, (count,), np.bool_)
-        self._clean = History(4 * STEP_SAMPLES, (count,), np.int32)
+        nothing = np.zeros((STEP_SAMPLES, count), dtype=np.int32), np.zeros(count, dtype=bool)
+        self._waiting = deque([nothing] * DELAY_STEPS)
+        self._steps = 0
 
     def push(self, counts: Counts, valid: Mask | None = None) -> list[CleanStep]:
         counts = counts.take(self._columns, axis=1)
@@ -85,17 +87,17 @@ class FrontEnd:
         beats = self._beats.push(filtered[:, -1]) if self._has_ecg else []
         raw, valid = raw[:, : self._count], valid[: self._count]
         clean = self._canceller.push(filtered[:, : self._count], self._cancel and valid.any(), beats)
-        self._clean.append(clean)
-        self._raw.append(raw)
-        self._present.append(np.broadcast_to(valid, raw.shape))
-        start = self._raw.end - STEP_SAMPLES - DELAY
+        clean, clean_slope = self._slope.push(clean)
+        self._waiting.append((raw, valid))
+        delayed, present = self._waiting.popleft()
+        self._steps += 1
         return CleanStep(
-            start=start,
-            consumed=self._decimator.samples_needed(self._raw.end // STEP_SAMPLES),
-            raw=self._raw.span(start, start + STEP_SAMPLES).copy(),
-            clean=self._clean.latest(STEP_SAMPLES + slope.HALF_WIDTH)[:STEP_SAMPLES].copy(),
-            slope=self._slope.push(clean),
-            present=self._present.span(start, start + STEP_SAMPLES).copy(),
+            start=(self._steps - 1) * STEP_SAMPLES - DELAY,
+            consumed=self._decimator.samples_needed(self._steps),
+            raw=delayed,
+            clean=clean,
+            slope=clean_slope,
+            present=present,
             newest=raw,
             newest_valid=valid,
             beats=beats,

@@ -17,7 +17,7 @@ class History(Generic[Scalar]):
         self._rows: NDArray[Scalar] = np.zeros((2 * length, *shape), dtype=dtype)
         self._first = -length
 
-    def append(self, rows: NDArray[Scalar]) -> None:
+    def append(self, rows: NDArray[np.generic]) -> None:
         """Add at most `length` rows."""
         used = self.end - self._first
         if used + len(rows) > len(self._rows):

@@ -43,8 +43,8 @@ class MainsCanceller:
     def push(self, step: Counts, valid: Mask) -> Counts:
         if self._chosen is None:
             return step
-        gains = valid * ((2 << GAIN_BITS) // np.minimum(self._ages + FIRST_MEMORY, MEMORY))
-        self._ages += STEP_SAMPLES * valid
+        gains = np.zeros(len(valid), dtype=np.int64)
+        _next_gains(self._ages, valid, gains)
         outputs = {line: line.push(step, gains) for line in self._lines}
         for line in self._lines:
             if 2 * line.strength > 3 * self._chosen.strength:
@@ -74,6 +74,14 @@ class _Line:
 
 def _advance_for(frequency_hz: int) -> int:
     return (frequency_hz << PHASE_BITS) // DETECTION_RATE_HZ
+
+
+@kernel
+def _next_gains(ages: Integers, valid: Mask, gains: Integers) -> None:
+    for channel in range(len(ages)):
+        if valid[channel]:
+            gains[channel] = (2 << GAIN_BITS) // min(ages[channel] + FIRST_MEMORY, MEMORY)
+            ages[channel] += STEP_SAMPLES
 
 
 @kernel

@@ -6,23 +6,22 @@ The output is not divided by the sum of n squared, so it is exact: Q23.0 in, at 
 import numpy as np
 
 from rotorbox.arrays import Counts
-from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import STEP_SAMPLES
 from rotorbox.jit import kernel
 
 HALF_WIDTH = 3
-"""M, and so the delay. The patent's authors use 10 ms; 6 ms better tells a local deflection from far field."""
+"""M, and so the delay. The patent's authors use 10 ms; 6 ms better tells local from far field."""
 
 
 class SlopeFilter:
     def __init__(self, channels: int) -> None:
-        self._signal = History(4 * STEP_SAMPLES, (channels,), np.int32)
+        self._tail = np.zeros((2 * HALF_WIDTH, channels), dtype=np.int32)
 
-    def push(self, step: Counts) -> Counts:
-        self._signal.append(step)
-        out = np.zeros_like(step)
-        _slope(self._signal.latest(len(step) + 2 * HALF_WIDTH), out)
-        return out
+    def push(self, step: Counts) -> tuple[Counts, Counts]:
+        """The signal and its slope, both `HALF_WIDTH` samples late."""
+        signal, slope = np.concatenate([self._tail, step]), np.zeros(step.shape, dtype=np.int32)
+        self._tail = signal[len(step) :]
+        _slope(signal, slope)
+        return signal[HALF_WIDTH:-HALF_WIDTH], slope
 
 
 @kernel

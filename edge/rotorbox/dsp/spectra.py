@@ -5,16 +5,16 @@ keeps only the activating stroke. Where a harmonic or a sideband is the tallest 
 channel's activation rate is taken instead, provided that it is a real one.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rotorbox.arrays import Floats
 from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import DETECTION_RATE_HZ
+from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES
 from rotorbox.jit import kernel
 
 ENVELOPE_RATE_HZ = 100
+BLOCK = DETECTION_RATE_HZ // ENVELOPE_RATE_HZ
+BLOCK_SUMS = np.eye(STEP_SAMPLES // BLOCK).repeat(BLOCK, axis=1)
 WINDOW = 4 * ENVELOPE_RATE_HZ
 SHORTEST_WINDOW = ENVELOPE_RATE_HZ * 8 // 10
 POINTS = 800
@@ -30,16 +30,6 @@ PEAK_SHARE = 0.2
 """How tall, as a share of the tallest, that peak must be."""
 
 
-class Spectra(NamedTuple):
-    """For each channel, NaN where there is no signal."""
-
-    dominant_frequency_hz: Floats
-    regularity_index: Floats
-    """The share of the 3-15 Hz power that lies in the dominant peak."""
-    organisation_index: Floats
-    """The share of the 3-30 Hz power that lies in the dominant peak and its harmonics."""
-
-
 class EnvelopeSpectrum:
     """Hamming periodograms of the last 4 s, and their sum, which is Welch's estimate for the whole record."""
 
@@ -49,11 +39,8 @@ class EnvelopeSpectrum:
         self.total = np.zeros((channels, round(TOP_HZ / BIN_HZ)))
 
     def push(self, rectified: Floats) -> None:
-        factor = DETECTION_RATE_HZ // ENVELOPE_RATE_HZ
-        self._envelope.append(
-            rectified.reshape(len(rectified) // factor, factor, rectified.shape[1]).sum(axis=1)
-        )
-        self._filled = min(self._filled + len(rectified) // factor, WINDOW)
+        self._envelope.append(BLOCK_SUMS @ rectified)
+        self._filled = min(self._filled + len(BLOCK_SUMS), WINDOW)
 
     def power(self) -> Floats | None:
         """Channels x bins, or None while there is too little signal."""
@@ -68,11 +55,11 @@ class EnvelopeSpectrum:
         return power
 
 
-def describe(power: Floats, activation_rate_hz: Floats) -> Spectra:
-    """`power` is channels x bins of `BIN_HZ`; a rate is NaN where it is not known."""
+def describe(power: Floats, activation_rate_hz: Floats) -> Floats:
+    """Rows of DF, regularity and organisation, from channels x bins of `BIN_HZ`. A rate may be NaN."""
     out = np.full((3, len(power)), np.nan)
     _describe(power, activation_rate_hz, out)
-    return Spectra(*out)
+    return out
 
 
 @kernel

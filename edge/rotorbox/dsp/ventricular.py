@@ -3,7 +3,7 @@
 Departures from the patent, which averages a whole record:
 - The template is a running mean of past beats, one for each QRS shape, so that ectopic beats neither spoil
   it nor have the wrong one subtracted.
-- The signal is held back by `DELAY` alone. T-end has not come by then, so it is predicted from past beats.
+- The signal is held back only until a QRS is known. T-end has not come by then, so past beats predict it.
 - Each channel's template is shrunk by the share of it that is leftover atrial activity, so that a channel
   with no far field is left alone.
 """
@@ -12,20 +12,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorbox.arrays import Counts, Floats, Mask
+from rotorbox.arrays import Counts, Floats
 from rotorbox.channels import FULL_SCALE
 from rotorbox.dsp.beats import LONGEST_RT, Beat, BeatDetector, Qrs
 from rotorbox.dsp.history import History
 from rotorbox.dsp.rates import STEP_SAMPLES, samples
+from rotorbox.jit import kernel
 
-DELAY = samples(0.1)
 MARGIN = samples(0.02)
 """Samples before Q and after T-end, over which the template fades in and out."""
 SHAPE_BEFORE, SHAPE_AFTER, SHAPE_SHIFT = samples(0.07), samples(0.02), samples(0.008)
+SHIFTED_ROWS = np.arange(2 * SHAPE_SHIFT + 1)[:, None] + np.arange(SHAPE_BEFORE + SHAPE_AFTER)
 SAME_SHAPE = 0.9
 """The correlation from which two complexes count as one shape."""
 MAX_TEMPLATES = 4
 MEMORY_BEATS = 16
+OUTLIER = 4.0
+"""How many times a channel's usual energy one beat may bring to its template."""
 JITTER = samples(0.012)
 """A length this close to the template's is measurement noise, and stretching for it would do harm."""
 
@@ -56,6 +59,10 @@ class _Template:
         self.beats += 1
         weight = 1 / min(self.beats, MEMORY_BEATS)
         error = rows - self.mean
+        if self.beats > 3:
+            # A shock or a pop would otherwise be subtracted from every beat for the next minute.
+            usual = (self.spread + self.mean * self.mean).sum(axis=0) + 1
+            error *= np.sqrt(np.minimum(OUTLIER * usual / ((error * error).sum(axis=0) + 1), 1))
         self.mean += weight * error
         self.spread += (error * error * (1 - weight) - self.spread) / min(self.beats - 1, MEMORY_BEATS)
         self.shape += weight * (shape - self.shape)
@@ -75,17 +82,18 @@ class _Template:
 
 
 class VentricularCanceller:
-    """Returns each step `DELAY` samples late, less the far field of the beats that `detector` found."""
+    """Returns each step `delay` samples late, less the far field of the beats that `detector` found."""
 
-    def __init__(self, channels: int, detector: BeatDetector) -> None:
+    def __init__(self, channels: int, detector: BeatDetector, delay: int) -> None:
         self._detector = detector
         self._signal = History(samples(1.6), (channels,), np.int32)
-        self._ahead = np.zeros((DELAY + 2 * LONGEST_RT, channels))
+        # Far field yet to be subtracted; sample n is in row n modulo the length.
+        self._ahead = np.zeros((delay + 2 * LONGEST_RT, channels), dtype=np.int32)
         self._templates: list[_Template] = []
         self._scheduled: Qrs | None = None
         self._unlearned: list[Beat] = []
         self._intact_from = 0
-        self._sent = -DELAY
+        self._sent = -delay
 
     def push(self, step: Counts, intact: bool, beats: list[Beat]) -> Counts:
         """`beats` are those that `detector` has just returned; nothing is learned unless `intact`."""
@@ -101,25 +109,24 @@ class VentricularCanceller:
         return self._send()
 
     def _send(self) -> Counts:
-        out = self._signal.span(self._sent, self._sent + STEP_SAMPLES) - self._ahead[:STEP_SAMPLES]
-        self._ahead[:-STEP_SAMPLES] = self._ahead[STEP_SAMPLES:]
-        self._ahead[-STEP_SAMPLES:] = 0
+        out = self._signal.span(self._sent, self._sent + STEP_SAMPLES).copy()
+        _subtract(out, self._ahead, self._sent)
         self._sent += STEP_SAMPLES
-        return np.asarray(np.rint(out).clip(-FULL_SCALE - 1, FULL_SCALE), dtype=np.int32)
+        return out
 
     def _match(self, r: int) -> tuple[_Template | None, float]:
         """The template of this complex's shape, and where its R lies to a fraction of a sample."""
         ecg = self._detector.ecg.span(r - SHAPE_BEFORE - SHAPE_SHIFT, r + SHAPE_AFTER + SHAPE_SHIFT)
-        windows = np.lib.stride_tricks.sliding_window_view(ecg, SHAPE_BEFORE + SHAPE_AFTER)
+        windows = ecg[SHIFTED_ROWS]
         windows = windows - windows.mean(axis=1, keepdims=True)
         best, best_score, position = None, SAME_SHAPE, float(r)
+        energies = (windows * windows).sum(axis=1) + 1
         for template in self._templates:
-            size, sizes = np.linalg.norm(template.shape), np.linalg.norm(windows, axis=1)
-            scores = 2 * (windows @ template.shape) / (size * size + sizes * sizes + 1)
+            scores = 2 * (windows @ template.shape) / (template.shape @ template.shape + energies)
             index = 1 + int(scores[1:-1].argmax())
             if scores[index] > best_score:
                 left, middle, right = scores[index - 1 : index + 2]
-                fraction = np.clip((right - left) / (2 * (2 * middle - left - right) + 1e-12), -1, 1)
+                fraction = min(max((right - left) / (2 * (2 * middle - left - right) + 1e-12), -1), 1)
                 best, best_score, position = template, scores[index], r + index - SHAPE_SHIFT + fraction
         return best, position
 
@@ -131,16 +138,16 @@ class VentricularCanceller:
         own, other = template.positions(r, lengths)
         times = np.arange(max(int(np.ceil(other[0])), self._sent), int(other[-1]))
         rows = _cubic(template.estimate(), np.interp(times, other, own))
-        self._ahead[times - self._sent] += rows
+        self._ahead[times % len(self._ahead)] += np.rint(rows).astype(np.int32)
 
     def _learn(self, beat: Beat) -> None:
         if beat.q - 2 * MARGIN < self._intact_from or beat.r + SHAPE_AFTER + SHAPE_SHIFT > self._signal.end:
             return
         measured = np.maximum(np.diff(beat), 2.0)
         template, r = self._match(beat.r)
-        start = self._signal.end - samples(1.0)
+        start = beat.q - samples(0.12)
         shape = _cubic(
-            self._detector.ecg.span(start, self._signal.end)[:, None],
+            self._detector.ecg.span(start, self._signal.end).reshape(-1, 1),
             r - start + np.arange(-SHAPE_BEFORE, SHAPE_AFTER),
         )[:, 0]
         shape -= shape.mean()
@@ -149,7 +156,8 @@ class VentricularCanceller:
             template = _Template(measured, measured.copy(), shape, np.empty(0), np.empty(0))
         own, other = template.positions(r, template.lengths_for(measured))
         rows = _cubic(
-            self._signal.span(start, self._signal.end), np.interp(np.arange(own[-1] + 1), own, other) - start
+            self._signal.span(start, self._signal.end).astype(np.float64),
+            np.interp(np.arange(own[-1] + 1), own, other) - start,
         )
         rows -= np.linspace(rows[:MARGIN].mean(axis=0), rows[-MARGIN:].mean(axis=0), len(rows))
         if fresh:
@@ -160,10 +168,27 @@ class VentricularCanceller:
         self._templates = [template, *sorted(others, key=lambda kept: -kept.beats)[: MAX_TEMPLATES - 1]]
 
 
-def _cubic(rows: Floats | Counts, positions: Floats) -> Floats:
+@kernel
+def _subtract(step: Counts, ahead: Counts, start: int) -> None:
+    for row in range(len(step)):
+        far_field = ahead[(start + row) % len(ahead)]
+        for channel in range(step.shape[1]):
+            step[row, channel] = min(
+                max(step[row, channel] - far_field[channel], -FULL_SCALE - 1), FULL_SCALE
+            )
+            far_field[channel] = 0
+
+
+@kernel
+def _cubic(rows: Floats, positions: Floats) -> Floats:
     """A Catmull-Rom spline through the rows, held level beyond their ends."""
-    whole = np.floor(positions).astype(int)
-    t = (positions - whole)[:, None]
-    weights = (t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1))
-    near = (rows[np.clip(whole + offset, 0, len(rows) - 1)] for offset in (-1, 0, 1, 2))
-    return np.asarray(sum(weight / 2 * row for weight, row in zip(weights, near, strict=True)))
+    out = np.zeros((len(positions), rows.shape[1]))
+    for index, position in enumerate(positions):
+        whole = int(np.floor(position))
+        t = position - whole
+        weights = (t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1))
+        for offset in range(4):
+            near, weight = rows[min(max(whole + offset - 1, 0), len(rows) - 1)], weights[offset] / 2
+            for column in range(len(near)):
+                out[index, column] += weight * near[column]
+    return out

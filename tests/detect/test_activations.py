@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from support.waves import deflections, recording_of
+
+from rotorbox import Settings, analyze
+from rotorbox.settings import QualitySettings
+
+TIMES_S = 0.1 + np.cumsum(np.random.default_rng(0).uniform(0.13, 0.22, 44))
+DURATION_S = TIMES_S[-1] + 0.05
+
+
+def noisy(signal):
+    return signal + np.random.default_rng(1).normal(0, 0.01, len(signal))
+
+
+def channel_of(signal, rate_hz=1000, **settings):
+    settings = Settings(quality=QualitySettings(enabled=False), **settings)
+    return analyze(recording_of(["E1"], signal[:, None], rate_hz), settings=settings).channels[0]
+
+
+def assert_found(found_s, expected_s, after_s=0.0, within_s=0.002):
+    np.testing.assert_allclose(found_s[found_s > after_s], expected_s[expected_s > after_s], atol=within_s)
+
+
+@pytest.mark.parametrize("rate_hz", [250, 977, 2034.5, 10_000])
+def test_times_are_corrected_for_delay_up_to_the_last_sample(rate_hz):
+    signal = noisy(deflections(TIMES_S, DURATION_S, rate_hz))
+    assert_found(channel_of(signal, rate_hz).activations_s, TIMES_S, after_s=0.35)
+
+
+@pytest.mark.parametrize("scale", [0.01, 100])
+def test_amplitude_changes_nothing(scale):
+    signal = noisy(deflections(TIMES_S, DURATION_S))
+    assert_found(channel_of(scale * signal).activations_s, channel_of(signal).activations_s, 0.35, 0.0002)
+
+
+@pytest.mark.parametrize(("polarity", "after_s"), [("positive", 0.35), ("auto", 0.9)])
+def test_an_inverted_signal_gives_the_same_times(polarity, after_s):
+    signal = -noisy(deflections(TIMES_S, DURATION_S))
+    assert_found(channel_of(signal, polarity=polarity).activations_s, TIMES_S, after_s)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bipolar_complex_is_timed_at_its_middle(sign):
+    signal = deflections(TIMES_S - 0.002, DURATION_S) - deflections(TIMES_S + 0.002, DURATION_S)
+    assert_found(channel_of(noisy(sign * signal), bipolar=True).activations_s, TIMES_S, 0.35, 0.004)
+
+
+def test_the_larger_of_a_double_potential_is_the_activation():
+    signal = deflections(TIMES_S, DURATION_S) + deflections(TIMES_S[3:] - 0.04, DURATION_S, height_mv=0.4)
+    assert_found(channel_of(noisy(signal)).activations_s, TIMES_S, after_s=0.35)
+
+
+def test_a_channel_is_deaf_only_briefly_after_its_signal_shrinks():
+    signal = noisy(deflections(TIMES_S, DURATION_S))
+    signal[:3000] *= 50
+    assert_found(channel_of(signal).activations_s, TIMES_S, after_s=5.6)
+
+
+def test_a_flat_channel_has_no_activations_and_no_frequency():
+    channel = channel_of(np.full(4000, 0.7))
+    assert (len(channel.activations_s), channel.dominant_frequency_hz) == (0, None)
+
+
+@pytest.mark.parametrize("rate_hz", [1.2, 3.3, 5.0, 8.7])
+def test_the_dominant_frequency_is_the_rate_and_not_a_harmonic(rate_hz):
+    channel = channel_of(noisy(deflections(np.arange(0.1, 10, 1 / rate_hz), 10)))
+    assert channel.dominant_frequency_hz == pytest.approx(rate_hz, abs=0.03)
+    assert channel.organisation_index > 0.9
+
+
+def test_an_irregular_rhythm_has_lower_indices():
+    regular = channel_of(noisy(deflections(np.arange(0.1, 8, 0.175), 8)))
+    irregular = channel_of(noisy(deflections(TIMES_S, DURATION_S)))
+    assert regular.regularity_index > 0.45 > 0.3 > irregular.regularity_index
+    assert regular.organisation_index > 0.9 > 0.5 > irregular.organisation_index
