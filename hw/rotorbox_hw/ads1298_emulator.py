@@ -24,7 +24,8 @@ MAX_SCLK_HZ = 20_000_000
 SETTLING_CONVERSIONS = 4
 REFERENCE_START_NS = 150e6
 NOISE_V = 3e-6
-PACK_FRAMES = 250
+PACK_FRAMES, PACED_PACK_FRAMES = 500, 25
+"""Frames are packed many at once, but when paced few enough to take less than one conversion."""
 GAINS = (6, 1, 2, 3, 4, 8, 12)
 DEFAULTS = bytes([0x92, 0x06, 0x40, 0x40, *[0] * 16, 0x0F, *[0] * 5])
 READ_ONLY = (0x00, 0x12, 0x13)
@@ -84,12 +85,12 @@ class EmulatedChain:
     ) -> None:
         self.bench = bench or Bench()
         self._chips, self._paced, self._slack_ns = chips, paced, slack_s * 1e9
-        if paced:
-            self.bench.now_ns = time.monotonic_ns()
         self._noise = np.random.default_rng(0)
         self._blocks = (signal or _quiet(8 * chips))(self.bench.position)
-        self._volts: Volts = np.empty((0, 8 * chips))
+        self._volts: Volts = next(self._blocks, np.empty((0, 8 * chips)))
         self._volts_start = self.bench.position
+        if paced:  # only now, since opening the signal may have been slow
+            self.bench.now_ns = time.monotonic_ns()
         self._edges = 0
         self._continuous = self._converting = False
         self._held_since_ns: float | None = None
@@ -261,7 +262,9 @@ class EmulatedChain:
             except StopIteration:
                 self._volts = self._volts[:0]
                 raise SignalEnded from None
-        return self._volts[position - self._volts_start :][:PACK_FRAMES]
+        return self._volts[position - self._volts_start :][
+            : PACED_PACK_FRAMES if self._paced else PACK_FRAMES
+        ]
 
     def _convert(self, volts: Volts, position: int) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
         """Counts and lead-off flags, frames x chips x 8."""

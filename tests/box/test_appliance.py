@@ -184,6 +184,13 @@ def test_the_monitor_is_served_and_its_commands_are_followed(box):
     box.obey(Command("show_code", ""))
 
 
+def test_a_mode_can_be_chosen_and_left(box):
+    box.obey(Command("mode", "complexity"))
+    until(box, lambda: box.screen.title == "MAP TYPE")
+    assert len(box.snapshot((), 0.0).readouts) > 1
+    box.obey(Command("mode", "rotor"))
+
+
 def test_a_stick_is_safe_to_remove_only_once_it_is_verified_and_unmounted(box, tmp_path):
     runtime.write(box.plan.runtime_dir, runtime.Stick(path=str(tmp_path)))
     until(box, lambda: box.snapshot((), 0.0).stick == "ready")

@@ -22,7 +22,7 @@ def prepared(channels, rate_hz=1000, layout=None, loop=False):
     return prepare(Source(""), recording, layout, None, loop), recording
 
 
-@pytest.mark.parametrize(("rate_hz", "adc_hz"), [(360, 500), (500, 500), (977, 1000), (2034.5, 2000)])
+@pytest.mark.parametrize(("rate_hz", "adc_hz"), [(128, 500), (500, 500), (977, 1000), (2034.5, 2000)])
 def test_the_chain_takes_the_nearest_rate_that_loses_nothing_and_says_so(rate_hz, adc_hz):
     replay, _ = prepared([ECG], rate_hz)
     assert (replay.chain.chips, replay.chain.rate_hz) == (1, adc_hz)
@@ -30,7 +30,7 @@ def test_the_chain_takes_the_nearest_rate_that_loses_nothing_and_says_so(rate_hz
 
 
 @pytest.mark.parametrize("block", [7, 1000])
-@pytest.mark.parametrize(("from_hz", "to_hz"), [(360, 500), (977, 1000), (4000, 2000)])
+@pytest.mark.parametrize(("from_hz", "to_hz"), [(125, 500), (360, 500), (977, 1000), (20_000, 2000)])
 def test_resampling_in_blocks_equals_resampling_the_whole(from_hz, to_hz, block):
     values = np.random.default_rng(0).normal(size=(5000, 2))
     blocks = (values[start : start + block] for start in range(0, len(values), block))

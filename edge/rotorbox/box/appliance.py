@@ -11,7 +11,7 @@ from typing import Self
 from rotorbox._version import __version__
 from rotorbox.box import modes, policy, runtime
 from rotorbox.box.alarms import AlarmUnits, Press
-from rotorbox.box.faults import Fault
+from rotorbox.box.faults import DISK_FAULTS, Fault
 from rotorbox.box.hardware import Rig, open_pins
 from rotorbox.box.messages import Ready
 from rotorbox.box.plan import Plan
@@ -134,8 +134,10 @@ class Box:
             case "record" if self._service.forbids_recording():
                 refusal = "an update is being installed"
             case "record":
-                if not self._wants_recording:
-                    self._wants_recording = True
+                self._wants_recording = True
+                if session.faults.any_of(*DISK_FAULTS):
+                    refusal = "the disk cannot be written"
+                elif session.files.current is None:
                     session.restart(session.layout, session.mode)
             case "catheter" if command.text in self._catheters:
                 session.restart(self._catheters[command.text], session.mode)
@@ -195,7 +197,7 @@ class Box:
         elif service.stick:
             self.obey(Command("copy"))
         else:
-            self.obey(Command("mark", "button") if self._wants_recording else Command("record"))
+            self.obey(Command("mark", "button") if self.session.files.current else Command("record"))
 
     def _publish(self, faults: tuple[Fault, ...], now_s: float) -> None:
         session, service = self.session, self._service

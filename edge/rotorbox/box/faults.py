@@ -31,6 +31,7 @@ _KINDS = {
     "model": ("QUALITY MODEL", False),
     "disk_full": ("DISK FULL", False),
     "recorder": ("NOT RECORDING", False),
+    "resuming": ("NOT RECORDING", False),
     "disk_slow": ("DISK SLOW", False),
     "samples_lost": ("SAMPLES LOST", False),
     "ecg": ("NO ECG", False),
@@ -41,6 +42,7 @@ _KINDS = {
 }
 CODES = tuple(_KINDS)
 ADC_FAULTS = ("adc_missing", "adc_stopped", "adc_frames")
+DISK_FAULTS = ("disk_full", "recorder")
 
 
 def fault(code: str, detail: str = "") -> Fault:

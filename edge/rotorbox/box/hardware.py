@@ -36,7 +36,6 @@ def open_port(plan: Plan, rig: Rig | None) -> Port:
     if plan.replay is None:
         return EmulatedChain(plan.chain.chips, bench=rig.bench)
     signal = partial(plan.replay.volts, plan.replay.source.open())
-    next(signal(0))  # loads whatever reading needs, before the clock runs
     return EmulatedChain(plan.chain.chips, signal, rig.bench, not plan.fast, rig.slack_s)
 
 

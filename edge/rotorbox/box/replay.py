@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain, cycle, repeat
 
 import numpy as np
 
 from rotorbox.arrays import Floats
 from rotorbox.channels import Channel, Role, to_counts
 from rotorbox.detect.wiring import wire
-from rotorbox.dsp.rates import MAX_INPUT_RATE_HZ, MIN_INPUT_RATE_HZ
+from rotorbox.dsp.rates import MIN_INPUT_RATE_HZ
 from rotorbox.errors import InputError
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.recording import Recording
@@ -20,9 +21,12 @@ from rotorbox_hw.ads1298 import INPUTS_PER_CHIP, MAX_CHIPS, RATE_CODES, Chain
 MAX_INPUTS = MAX_CHIPS * INPUTS_PER_CHIP
 SPARE_INPUT_COUNTS = 1
 """Not zero, which is how a dead converter reads."""
+MAX_HELD_VALUES = 2_000_000
+"""A loop this short is kept in memory, so that reading it again never makes the sampler late."""
 MAX_RATE_DENOMINATOR = 10_000
-MARGIN_S = 0.05
-"""More than the resampling filter reaches to either side."""
+MIN_RATE_HZ = 50
+MARGIN_SAMPLES = 12
+"""At the lower of two rates: more than the resampling filter reaches to either side."""
 
 
 @dataclass(frozen=True)
@@ -51,18 +55,23 @@ class Replay:
 
     def volts(self, recording: Recording, position: int) -> Iterator[Floats]:
         """Blocks from a sample on. A missing sample is NaN, which the chain reports as a lead that is off."""
-        if self.loop:
-            position %= math.ceil(recording.duration_s * self.chain.rate_hz)
-        while True:
-            blocks: Iterator[Floats] = (block[:, self.columns] for block in recording.stream())
-            if recording.rate_hz != self.chain.rate_hz:
-                blocks = resample(blocks, recording.rate_hz, self.chain.rate_hz)
-            for block in blocks:
-                if position < len(block):
-                    yield self._amplify(block[position:])
-                position = max(position - len(block), 0)
-            if not self.loop:
-                return
+        length = math.ceil(recording.duration_s * self.chain.rate_hz)
+        if not self.loop:
+            blocks = self._play(recording)
+        elif length * self.chain.inputs <= MAX_HELD_VALUES:
+            blocks, position = cycle(list(self._play(recording))), position % length
+        else:
+            blocks, position = chain.from_iterable(map(self._play, repeat(recording))), position % length
+        for block in blocks:
+            if position < len(block):
+                yield block[position:]
+            position = max(position - len(block), 0)
+
+    def _play(self, recording: Recording) -> Iterator[Floats]:
+        blocks: Iterator[Floats] = (block[:, self.columns] for block in recording.stream())
+        if recording.rate_hz != self.chain.rate_hz:
+            blocks = resample(blocks, recording.rate_hz, self.chain.rate_hz)
+        return map(self._amplify, blocks)
 
     def _amplify(self, values_mv: Floats) -> Floats:
         counts, valid = to_counts(values_mv, self.mv_per_count)
@@ -75,11 +84,8 @@ class Replay:
 def prepare(
     source: Source, recording: Recording, layout: Layout | None, ecg: str | None, loop: bool
 ) -> Replay:
-    if not MIN_INPUT_RATE_HZ <= recording.rate_hz <= MAX_INPUT_RATE_HZ:
-        raise InputError(
-            f"{recording.name}: is sampled at {recording.rate_hz:g} Hz, "
-            f"outside {MIN_INPUT_RATE_HZ} to {MAX_INPUT_RATE_HZ} Hz"
-        )
+    if recording.rate_hz < MIN_RATE_HZ:
+        raise InputError(f"{recording.name}: is sampled at {recording.rate_hz:g} Hz, under {MIN_RATE_HZ} Hz")
     if not recording.samples:
         raise InputError(f"{recording.name}: holds no samples")
     columns, warnings = _choose_columns(recording, layout, ecg)
@@ -89,6 +95,8 @@ def prepare(
             f"resampled from {recording.rate_hz:g} to {rate_hz} Hz, a rate that the ADC has; "
             "results may differ slightly from analyze's"
         )
+    if recording.rate_hz < MIN_INPUT_RATE_HZ:
+        warnings.append(f"under {MIN_INPUT_RATE_HZ} Hz activations are blurred, and no result can be trusted")
     return Replay(
         source,
         recording.name,
@@ -128,7 +136,7 @@ def resample(blocks: Iterator[Floats], from_hz: float, to_hz: float) -> Iterator
 
     up, down = Fraction(to_hz / from_hz).limit_denominator(MAX_RATE_DENOMINATOR).as_integer_ratio()
     # Pieces start on multiples of `down`, where an input and an output sample coincide.
-    margin = down * math.ceil(MARGIN_S * from_hz / down)
+    margin = down * math.ceil(MARGIN_SAMPLES * max(from_hz / to_hz, 1) / down)
     held: Floats | None = None
     done = 0
     for block in blocks:

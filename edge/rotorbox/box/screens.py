@@ -17,7 +17,7 @@ LETTER_WIDTH, LINE_HEIGHT = 6, 10
 LINE_LETTERS = WIDTH // LETTER_WIDTH
 PAGE_S = 3.0
 """Text that is too long is shown a page at a time."""
-BOLD_FROM = 26
+BOLD_FROM = 22
 
 Box = tuple[int, int, int, int]
 

@@ -5,7 +5,7 @@ from collections import deque
 from typing import TYPE_CHECKING
 
 from rotorbox.box import messages as m
-from rotorbox.box.faults import ADC_FAULTS, FaultBoard
+from rotorbox.box.faults import ADC_FAULTS, DISK_FAULTS, FaultBoard
 from rotorbox.box.hardware import Rig
 from rotorbox.box.journal import Journal
 from rotorbox.box.open_files import OpenFiles
@@ -190,7 +190,10 @@ class Session:
         if not self.plan.collect and self._wants_new_file(journal):
             self._retake_s = self._now_s + RETAKE_S
             self._end_take()
-        elif not self.plan.fast:
+            return
+        waiting = file is None and self._can_record()
+        self.fault("resuming", "a new file starts once no alarm is on, or when asked" if waiting else None)
+        if not self.plan.fast:
             backlog_s = (self._head - journal.slot) / rate_hz if self.detector.ready else 0.0
             behind = backlog_s > STALL_S * (1 if journal.step else 5)  # a new pipeline takes time to build
             self.fault("behind", "the detector has fallen behind the signal" if behind else None)
@@ -207,7 +210,7 @@ class Session:
         return 3 * len(journal.take.inputs) * (self.ring.end()[1] - journal.take.start) > FILE_BYTES[alarming]
 
     def _can_record(self) -> bool:
-        return self.may_record and not self.faults.any_of("disk_full", "recorder")
+        return self.may_record and not self.faults.any_of(*DISK_FAULTS)
 
     def _begin_take_if_due(self) -> None:
         if self.journal is not None or self.ring.end()[0] <= self._next_take_slot or not self.detector.ready:
@@ -228,7 +231,7 @@ class Session:
 
     def _end_take(self) -> None:
         if self.journal is not None:
-            for code in ("behind", "ecg", "disk_slow"):
+            for code in ("behind", "ecg", "disk_slow", "resuming"):
                 self.fault(code, None)
             self.journal.end()
             self._next_take_slot = self.ring.end()[0]

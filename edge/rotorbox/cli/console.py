@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
+from contextlib import suppress
 from functools import partial
 
 import click
@@ -43,7 +44,9 @@ def run_box(plan: Plan, drawn: bool = False, rig: Rig | None = None) -> Box:
     can_draw = drawn and sys.stdout.isatty() and sys.stdout.encoding.lower().startswith("utf")
     show = _draw if can_draw else partial(_print_events, to_stderr=not drawn)
     printer = threading.Thread(target=show, args=(box, done), daemon=True)
-    handlers = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
+    # Under nohup, a hang-up stays ignored.
+    heeded = (n for n in STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN)
+    handlers = {number: signal.signal(number, stop) for number in heeded}
     printer.start()
     try:
         with box:
@@ -61,7 +64,8 @@ def _print_events(box: Box, done: threading.Event, to_stderr: bool) -> None:
     while not last:
         last = done.wait(FRAME_S)
         while events:
-            click.echo(_line(events.popleft()), err=to_stderr)
+            with suppress(BrokenPipeError):  # Nobody is reading, and the box goes on.
+                click.echo(_line(events.popleft()), err=to_stderr)
 
 
 def _line(event: Event) -> str:

@@ -1,0 +1,24 @@
+import queue
+import subprocess
+import sys
+
+from rotorbox.box.workers import Died, Worker
+from support.box import PATIENCE_S
+
+
+def test_only_the_detector_and_the_monitor_load_the_heavy_libraries():
+    modules = ", ".join(f"rotorbox.box.{name}" for name in ("appliance", "sampling", "recorder", "display"))
+    code = f"import sys, {modules}; print(*sorted({{'numba', 'scipy'}} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_a_process_that_keeps_dying_is_restarted_ever_more_slowly(capfd):
+    inbox = queue.SimpleQueue()
+    worker, starts = Worker("broken", "rotorbox.no_such_module", (), inbox), []
+    for now_s in (tenth / 10 for tenth in range(20)):
+        worker.tend(now_s)
+        if worker.process is not None:
+            starts.append(now_s)
+            assert inbox.get(timeout=PATIENCE_S) == (worker, Died())
+            worker.bury(now_s)
+    assert starts == [0.0, 0.1, 0.6, 1.6]
