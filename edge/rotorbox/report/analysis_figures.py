@@ -95,7 +95,9 @@ def rotor_evidence(evidence: Evidence, interpolation: Interpolation) -> Figure:
         )
     ring = view.place(layout.positions_mm[evidence.ring])
     left.add_patch(Polygon(ring, fill=False, color="white", linewidth=1.2))
-    maps.name_electrodes(left, view, evidence.ring, size=6.5)
+    maps.name_electrodes(
+        left, view, evidence.ring, size=6.5, away_from=view.place(np.array(rotor.centre_mm))[0]
+    )
     _mark_core(left, view, rotor)
     names = [layout.names[electrode] for electrode in evidence.ring]
     marks_s = [evidence.activations_s[electrode] for electrode in evidence.ring]
@@ -107,7 +109,7 @@ def rotor_evidence(evidence: Evidence, interpolation: Interpolation) -> Figure:
 
 def _mark_core(axes: Axes, view: View, rotor: Rotor) -> None:
     """A curved arrow round the mean centre."""
-    centre, radius = view.place(np.array(rotor.centre_mm))[0], 0.035 * np.ptp(view.bounds_mm, axis=0).min()
+    centre, radius = view.place(np.array(rotor.centre_mm))[0], 0.03 * np.ptp(view.bounds_mm, axis=0).min()
     sense = 1 if rotor.direction == "ccw" else -1
 
     def around(angles: ArrayLike, reaches: ArrayLike) -> Floats:

@@ -95,15 +95,28 @@ def draw_isochrones(axes: Axes, isochrones: IsochronalMap, facing_mm: Floats | N
     return view
 
 
-def name_electrodes(axes: Axes, view: View, electrodes: Sequence[int], size: float = 7) -> None:
+def name_electrodes(
+    axes: Axes, view: View, electrodes: Sequence[int], size: float = 7, away_from: Floats | None = None
+) -> None:
+    """On each electrode, or beside it to keep the place `away_from` clear."""
     layout = view.faces[0].layout
     plate = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}
     for electrode in electrodes:
         position_mm = layout.positions_mm[[electrode]]
         if view.face_of(position_mm[0]).shows(position_mm)[0]:
-            x, y = view.place(position_mm)[0]
-            name = figures.label_of(layout.names[electrode])
-            axes.text(x, y, name, fontsize=size, ha="center", va="center", bbox=plate, in_layout=False)
+            place = view.place(position_mm)[0]
+            offset = np.zeros(2) if away_from is None else 1.7 * size * unit(place - away_from)
+            axes.annotate(
+                figures.label_of(layout.names[electrode]),
+                tuple(place),
+                tuple(offset),
+                textcoords="offset points",
+                fontsize=size,
+                ha="center",
+                va="center",
+                bbox=plate,
+                in_layout=False,
+            )
 
 
 def draw_mesh(
