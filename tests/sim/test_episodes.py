@@ -73,6 +73,13 @@ def test_a_u_turn_activates_everything_once_a_stimulus():
     assert np.median(counts) == pytest.approx(len(tissue("u_turn").stimuli_s), abs=1)
 
 
+def test_fibrillation_that_dies_out_is_run_again():
+    first_try_dies = int(np.random.default_rng([0, 2]).integers(2**31))
+    made = simulate("vf", duration_s=4.3, seed=first_try_dies)
+    assert min(channel.activations_s[-1] for channel in made.truth.channels.values()) > 3.7
+    assert len(made.truth.beats_s) == 0
+
+
 def test_a_distant_rotor_is_not_under_the_catheter():
     assert len(tissue("rotor_elsewhere").rotors) >= 1
     assert episode("rotor_elsewhere", "grid64").truth.rotors == []

@@ -12,7 +12,7 @@ from rotorbox.detect.quality_examples import Example, read_labels
 from rotorbox.errors import InputError, RotorboxError
 from rotorbox.formats.atomic import atomic_write, refuse_overwrite
 
-DEFAULT_RUNS = 40
+DEFAULT_RUNS = 30
 
 
 @click.group("quality")

@@ -20,7 +20,8 @@ from rotorbox.sim.patterns import Activity, run_pattern
 
 RUNS = (
     "rotor", "sinus", "vf", "flutter", "anchored", "rotor", "paced", "pair", "driver", "sinus",
-    "u_turn", "rotor", "junctional", "onset", "collision", "vf", "rotor_elsewhere", "paced", "junctional", "silent",
+    "u_turn", "rotor", "junctional", "onset", "collision", "vf", "rotor_elsewhere", "paced", "junctional",
+    "silent",
 )  # fmt: skip
 SHELL_EVERY = 7
 """Shares no factor with the length of `RUNS`, so that each rhythm takes its turn on the shell."""

@@ -12,7 +12,7 @@ from rotorbox.errors import InputError, RotorboxError
 from rotorbox.sim.mesh import Mesh, sheet, shell
 from rotorbox.sim.protocol import DiedOut, Protocol
 from rotorbox.sim.tips import TrueRotor, find_rotors
-from rotorbox.sim.tissue import Frames, Membrane
+from rotorbox.sim.tissue import EXCITED, Frames, Membrane
 
 Rhythm = Literal["af", "flutter", "sinus", "paced", "vf"]
 
@@ -30,7 +30,8 @@ EVENT_SLACK_S = 0.6
 STEADY = Membrane(0.15, 2.4, 100, 100, 0.35)
 MEANDERING = Membrane(0.2, 3.5, 60, 70, 0.35)
 BREAKING = Membrane(0.15, 1.5, 25, 80, 0.25)
-HEALTHY = Membrane(0.15, 4.0, 100, 90, 0.5)
+HEALTHY = Membrane(0.25, 6.0, 100, 90, 0.45)
+"""Fully rested tissue with a faster upstroke than this would outrun the solver's time step."""
 
 
 @dataclass(frozen=True)
@@ -246,6 +247,8 @@ def _attempt(name: str, plan: Plan, settled_s: float) -> Activity:
     first_s, last_s = plan.start_s + EVENT_SLACK_S, min(plan.stop_s, plan.duration_s) - EVENT_SLACK_S
     lasting = sum(rotor.start_s <= first_s and rotor.end_s >= last_s for rotor in rotors)
     if first_s < last_s and lasting < pattern.lasting_rotors:
+        raise DiedOut
+    if pattern.rhythm == "vf" and frames[-1].max() < EXCITED:
         raise DiedOut
     target_mm = _target_mm(pattern, mesh, rotors)
     if not mesh.closed and np.abs(target_mm).max() > MAX_TARGET_MM:
