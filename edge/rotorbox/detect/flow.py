@@ -1,6 +1,7 @@
 """`--method flow`: Ríos Muñoz et al., patent ES 2 706 537 B2. docs/flow.md lists the departures."""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from rotorbox.settings import Settings
 HOLD_SHARE = 0.75
 """A match this near its threshold holds an alarm that is already on."""
 MIN_COHERENCE = 0.65
+DESCRIBE_EVERY_STEPS = 5
+"""The planar and focal scores decide nothing, so they are refreshed only this often."""
 MOST_PEAKS = 8
 HILL_RADII = 1.5
 """Matches within this many template radii of a peak belong to the same rotor."""
@@ -28,7 +31,7 @@ RATE_TOLERANCE = 0.25
 
 
 class FlowDetector:
-    """`template_scores` holds each template's best match in the latest step, or nothing without a map."""
+    """`template_scores` holds each template's latest best match, or nothing without a map."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._settings = settings.flow
@@ -38,6 +41,7 @@ class FlowDetector:
         path = settings.flow.template
         self._user_template = None if path is None else configured_template(path, self._surface)
         self._cores = CoreCheck(layout, MIN_COHERENCE)
+        self._steps = count()
         self.template_scores: dict[str, float] = {}
         self.rules = TrackingRules(
             reach_mm=REACH_SPACINGS * layout.spacing_mm,
@@ -53,10 +57,8 @@ class FlowDetector:
         if field is None:
             self.template_scores = {}
             return []
-        rotation, outflow = self._templates.rotational(field), self._templates.focal(field)
-        self.template_scores = self._templates.summarise(field, rotation, outflow)
-        if self._user_template is not None:
-            self.template_scores["user"] = self._user_template.match(field)
+        rotation = self._templates.rotational(field)
+        self._score(field, rotation)
         sightings = [
             self._sight(centre_mm, sense, match, threshold)
             for sense, threshold in (
@@ -66,6 +68,17 @@ class FlowDetector:
             for centre_mm, match in self._peaks(sense * rotation, HOLD_SHARE * threshold)
         ]
         return [sighting for sighting in sightings if sighting is not None]
+
+    def _score(self, field: Floats, rotation: Floats) -> None:
+        scores = self.template_scores | {"rotational": float(np.abs(rotation).max())}
+        if not self.template_scores or next(self._steps) % DESCRIBE_EVERY_STEPS == 0:
+            scores |= {
+                "planar": self._templates.planar(field),
+                "focal": float(self._templates.focal(field).max()),
+            }
+        if self._user_template is not None:
+            scores["user"] = self._user_template.match(field)
+        self.template_scores = scores
 
     def _note_phases(self, isochrones: IsochronalMap | None) -> None:
         latest_s = self._field.clock.latest_s

@@ -43,28 +43,23 @@ class SlidingTemplates:
 
     def rotational(self, field: Floats) -> Floats:
         """For each centre; positive is counter-clockwise."""
-        return np.asarray(self._rotational @ field.ravel() * self._centred)
+        return np.asarray(self._rotational @ field.ravel().astype(np.float32) * self._centred, dtype=float)
 
     def focal(self, field: Floats) -> Floats:
         """For each centre; positive is a source and negative a sink."""
-        return np.asarray(self._focal @ field.ravel() * self._centred)
+        return np.asarray(self._focal @ field.ravel().astype(np.float32) * self._centred, dtype=float)
 
     def planar(self, field: Floats) -> float:
         """The match with a plane wave that crosses the whole catheter along the field's mean heading."""
         heading = np.broadcast_to(field.mean(axis=0), field.shape)
         return float((field * unit(self._surface.tangent(heading))).sum() / len(field))
 
-    def summarise(self, field: Floats, rotation: Floats, outflow: Floats) -> dict[str, float]:
-        return {
-            "rotational": float(np.abs(rotation).max()),
-            "planar": self.planar(field),
-            "focal": float(outflow.max()),
-        }
-
     def _sliding(self, vectors: Floats) -> Any:
+        """Centres x the field's components. In 32 bits, to halve the memory read in each step."""
         disc = self._disc
         columns = 3 * disc.indices[:, None] + np.arange(3)
-        entries = ((vectors * disc.data[:, None]).ravel(), columns.ravel(), 3 * disc.indptr)
+        weights = (vectors * disc.data[:, None]).astype(np.float32)
+        entries = (weights.ravel(), columns.ravel().astype(np.int32), 3 * disc.indptr.astype(np.int32))
         return csr_array(entries, shape=(disc.shape[0], 3 * disc.shape[0]))
 
 
