@@ -65,7 +65,7 @@ def simulated(seeds):
             started = time.process_time()
             maps = study_complexity(truth.recording, layout, Settings()).maps
             cpu_s, signal_s = cpu_s + time.process_time() - started, signal_s + truth.recording.duration_s
-            # The first cut comes within the first cycle, so that cycle has no map of its own.
+            # The first cycle settles the detector, and has no map.
             for cycle in truth.cycles[1:]:
                 found = next((m for m in maps if m.start_s <= cycle.middle_s < m.end_s), None)
                 kind, baseline = (found.type, min(found.connected_waves, 3)) if found else (0, 0)
@@ -99,7 +99,7 @@ def episodes():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--records", type=int, default=10, help="for each array and rate")
+    parser.add_argument("--records", type=int, default=5, help="for each array and rate")
     arguments = parser.parse_args()
     simulated(range(arguments.first_seed, arguments.first_seed + arguments.records))
     episodes()

@@ -73,7 +73,7 @@ def cost(counts):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--maps", type=int, default=20)
+    parser.add_argument("--maps", type=int, default=12)
     parser.add_argument("--distance", choices=["straight", "surface"], default="straight")
     parser.add_argument(
         "--cost", type=int, nargs="+", metavar="POINTS", help="time maps of these sizes instead"

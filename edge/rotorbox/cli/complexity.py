@@ -8,10 +8,10 @@ import msgspec
 from rotorbox._version import __version__
 from rotorbox.cli import options
 from rotorbox.cli.output import print_json, printable, progress, warn
+from rotorbox.cli.studies import check_outputs
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.errors import InputError
 from rotorbox.formats.assembly import source_files
-from rotorbox.formats.atomic import refuse_overwrite
 from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.recording import Recording
@@ -65,9 +65,7 @@ def command(
 ) -> None:
     """Class each cycle's activation map as Konings type I, II or III."""
     recordings = [open_recording(record, rate_hz, unit) for record in (*records, *versus)]
-    if report is not None:
-        inputs = [file for recording in recordings for file in source_files(recording)]
-        refuse_overwrite(report, *inputs, *(Path(path) for path in (layout, config) if path))
+    check_outputs([report], [*(file for one in recordings for file in source_files(one)), layout, config])
     studies = []
     for recording in recordings:
         settings = options.chosen_settings(recording, config, bipolar, None, ecg)

@@ -8,6 +8,7 @@ import msgspec
 
 from rotorbox.cli import options
 from rotorbox.cli.output import print_json, printable, progress, warn
+from rotorbox.cli.studies import check_outputs
 from rotorbox.errors import InputError
 from rotorbox.formats.atomic import refuse_overwrite
 from rotorbox.studies.lava.settings import LavaSettings
@@ -55,6 +56,7 @@ def command(
     """
     settings = _chosen_settings(config, exclude, flags)
     sites, warnings = read_sites(points, rate_hz, unit, ecg)
+    check_outputs([report], [points, config])
     with progress(len(sites), f"Examining {points.name}") as advance:
         lava = study_lava(points.absolute().name, sites, settings, lambda: advance(1))
     lava.warnings[:0] = warnings
@@ -63,7 +65,7 @@ def command(
 
         beside = points.iterdir() if points.is_dir() else ()
         exported = (file for file in beside if file.suffix.lower() in (".txt", ".xml"))
-        refuse_overwrite(report, points, *lava.files, *exported, *([config] if config else []))
+        refuse_overwrite(report, *lava.files, *exported)
         write_report(report, lava)
     for warning in lava.warnings:
         warn(warning)

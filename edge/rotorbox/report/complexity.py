@@ -110,7 +110,7 @@ def _draw_volume(axes: Axes, layout: Layout, found: ActivationMap, times_ms: Flo
         palette[index % len(palette)] if index >= 0 else figures.MUTED
         for index in found.wavelet_of[found.shown]
     ]
-    axes.scatter(*flat_mm[found.shown].T, times_ms[found.shown], c=colours, s=10, linewidths=0)  # type: ignore[arg-type]
+    axes.scatter(*flat_mm[found.shown].T, times_ms[found.shown], c=colours, s=10, linewidths=0)  # type: ignore[arg-type, call-arg, misc]
     axes.tick_params(labelsize=7, pad=-2)
     axes.locator_params(nbins=4)
     for label, axis in zip(("x (mm)", "y (mm)", "ms"), (axes.xaxis, axes.yaxis, axes.zaxis), strict=True):  # type: ignore[attr-defined]

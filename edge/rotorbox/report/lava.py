@@ -80,7 +80,7 @@ def _draw_map(page: Page, lava: LavaMap) -> None:
         for style, (colour, marker) in STYLES.items():
             if (own := styles == style).any():
                 options = {"s": size, "marker": marker, "label": style, "linewidths": float(marker == "x")}
-                axes.scatter(*positions_mm[own].T, color=colour, depthshade=False, rasterized=True, **options)  # type: ignore[arg-type]
+                axes.scatter(*positions_mm[own].T, color=colour, depthshade=False, rasterized=True, **options)
         axes.set(**limits, xlabel="x (mm)", ylabel="y (mm)", zlabel="z (mm)")
 
         axes.view_init(*view)  # type: ignore[attr-defined]

@@ -1,6 +1,7 @@
 """The LAVA mode: abnormal ventricular potentials under the catheter drive the alarm units."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ WINDOW_S = 3.2
 """Two whole beats at 45 a minute, and three at 65."""
 STEPS_A_BEAT = 12
 """A beat's electrodes are spread over this many steps, so that no block is held up."""
+CONFIRMING_BEATS = 2
+"""An alarm needs a seed that was one in either of this many beats before: noise makes a few by chance."""
 STALE_S = 3.0
 LEAST_JUDGED_SHARE = 0.5
 NAMES_WIDTH = 21
@@ -48,6 +51,7 @@ class LavaMode:
         self._busy = self._beat_waits = False
         self._reading, self._read_s = WAITING, WINDOW_S
         self._whole_from = 0
+        self._earlier_seeds: deque[set[str]] = deque(maxlen=CONFIRMING_BEATS)
 
     def update(self, counts: Counts, valid: Mask, steps: Sequence[Step]) -> Reading:
         usable = valid[:, self._columns]
@@ -56,6 +60,7 @@ class LavaMode:
             self._signals_mv.append(values_mv[start : start + self._window].astype(np.float32))
         if len(counts) and not usable.any(axis=1).all():
             self._whole_from, self._busy = self._signals_mv.end, False
+            self._earlier_seeds.clear()
             self._reading, self._read_s = LOST, self._signals_mv.end / self._context.rate_hz + WINDOW_S
         for step in steps:
             self._beat_waits |= bool(step.beats_s)
@@ -96,7 +101,12 @@ class LavaMode:
         )
 
     def _describe(self, marks: Marks) -> Reading:
-        marked = marks.marked
+        seeds = {name for name, verdict in marks.verdicts.items() if verdict.label == "seed"}
+        first, confirmed = not self._earlier_seeds, any(seeds & earlier for earlier in self._earlier_seeds)
+        self._earlier_seeds.append(seeds)
+        if seeds and first:
+            return WAITING
+        marked = marks.marked if confirmed else []
         if not marked and len(marks.verdicts) < LEAST_JUDGED_SHARE * len(self._layout):
             return FEW_ELECTRODES
         readouts = {TITLE: f"{len(marked)} of {len(marks.verdicts)} electrodes"}

@@ -18,7 +18,9 @@ WINDOW_S = 3.0
 """Waves are found in this much of the past, or in `WINDOW_CYCLES` of a slow rhythm."""
 WINDOW_CYCLES = 5
 MEMORY_S = 8.0
-CONFIRMATION_S = 0.08
+SETTLING_CYCLES = 0.75
+"""No map starts sooner after the first activation: the detector has yet to learn its thresholds."""
+CONFIRMATION_S = 0.12
 """The longest that an activation takes to be reported."""
 LEAST_ELECTRODES = 6
 LEAST_GOOD_SHARE = 0.5
@@ -76,7 +78,8 @@ class Classifier:
         waves, times_s, cycle_s = find_waves(volume), volume.times_s, self.cycle_s
 
         if self._cut_s < steps[0][0]:
-            self._cut_s = quietest(times_s, times_s[0], times_s[0] + cycle_s, cycle_s)
+            earliest_s = times_s[0] + SETTLING_CYCLES * cycle_s
+            self._cut_s = quietest(times_s, earliest_s, earliest_s + cycle_s, cycle_s)
         wait_s = cycle_s if final else (2 + LENGTH_TOLERANCE) * cycle_s + CONFIRMATION_S
         maps = []
         while self._cut_s + wait_s <= now_s:

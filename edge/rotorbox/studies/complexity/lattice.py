@@ -18,6 +18,7 @@ EDGE_PULL = 0.35
 class Lattice:
     """Arrays have a row for each electrode of the layout. A poor electrode has no neighbours."""
 
+    positions_mm: Floats
     good: Mask
     neighbours: Integers
     """Padded with the electrode itself where `present` is false."""
@@ -48,7 +49,7 @@ def lattice_of(layout: Layout, good: Mask) -> Lattice:
     opposite = np.where(cosines.min(axis=2) < OPPOSITE_COSINE, cosines.argmin(axis=2), -1)
     pull = np.cross(headings.sum(axis=1), layout.normals(layout.positions_mm))
     edge = np.linalg.norm(pull, axis=1) > EDGE_PULL * present.sum(axis=1)
-    return Lattice(good, neighbours, present, distances_mm, opposite, edge, touching)
+    return Lattice(layout.positions_mm, good, neighbours, present, distances_mm, opposite, edge, touching)
 
 
 def _touching(layout: Layout, good: Mask) -> Mask:

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.studies.complexity.blocks import block_length, is_one_line
 from rotorbox.studies.complexity.waves import Waves
 
 KoningsType = Literal[1, 2, 3]
@@ -131,31 +130,21 @@ def _decide(waves: Waves, counted: Mask, wavelets: int, in_fragments: bool) -> t
         return 3, "three or more wavelets"
     if in_fragments:
         return 3, FRAGMENTS
-    long_block = max(2, LONG_BLOCK_SHARE * np.sqrt(waves.volume.lattice.good.sum()))
-    blocks = waves.volume.blocks[counted[waves.volume.blocks].any(axis=1)]
+    volume = waves.volume
+    long_block = max(2, LONG_BLOCK_SHARE * np.sqrt(volume.lattice.good.sum()))
+    in_wave = (waves.connected >= 0) & (
+        np.bincount(waves.connected + 1)[waves.connected + 1] >= waves.least_size
+    )
+    blocks = volume.blocks[counted[volume.blocks].any(axis=1) & in_wave[volume.blocks].all(axis=1)]
     if wavelets == 2:
-        within = blocks[np.diff(waves.wavelet[blocks]).ravel() == 0]
-        if _block_length(waves, within) >= long_block:
+        within = blocks[np.ptp(waves.wavelet[blocks], axis=1) == 0]
+        if block_length(volume, within) >= long_block and not is_one_line(volume, blocks):
             return 3, "two wavelets, one of them with block"
         return 2, "two wavelets"
     if waves.reentrant[counted].any():
         return 2, "one re-entrant wave"
-    if _block_length(waves, blocks) >= long_block:
+    if block_length(volume, blocks) >= long_block:
         return 2, "one wave with block"
     if np.bincount(waves.simple[counted]).max() < UNFRACTIONATED_SHARE * counted.sum():
         return 2, "one fractionated wave"
     return 1, "one broad wave"
-
-
-def _block_length(waves: Waves, blocks: Integers) -> int:
-    """In electrodes: how many pairs can be matched up across the block. One stray electrode gives none."""
-    volume, size = waves.volume, len(waves.volume.lattice.good)
-    substantial = (waves.connected >= 0) & (
-        np.bincount(waves.connected + 1)[waves.connected + 1] >= waves.least_size
-    )
-    first, second = volume.electrodes[blocks[substantial[blocks].all(axis=1)]].T
-    across = np.zeros((size, size), dtype=bool)
-    across[first, second] = across[second, first] = True
-    on_a_line = across.sum(axis=1) >= 2
-    matches = maximum_bipartite_matching(csr_array(across & on_a_line & on_a_line[:, None]))
-    return int((matches >= 0).sum()) // 2

@@ -21,6 +21,7 @@ from rotorbox.studies.complexity.rate import blanking_for
 
 INTERRUPTIONS = (State.GAP, State.SWAMPED)
 LEAST_MAPPED_SHARE = 0.5
+WIDEST_SPACING_MM = 8.0
 
 
 class StepClassifier(Classifier):
@@ -101,5 +102,10 @@ def study_complexity(
         warnings.append(
             f"maps cover only {mapped_s:.1f} of {recording.duration_s:.1f} s: elsewhere there were "
             f"too few activations or good electrodes ({len(poor)} of {len(matched)} are poor)"
+        )
+    if matched.spacing_mm > WIDEST_SPACING_MM:
+        warnings.append(
+            f"{matched.name}: with neighbours {matched.spacing_mm:.0f} mm apart, "
+            "small wavelets and block are missed, and the types may be too low"
         )
     return Complexity(recording.name, recording.duration_s, matched, settings, maps, poor, warnings)

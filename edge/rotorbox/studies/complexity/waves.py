@@ -1,6 +1,8 @@
 """Connected waves, and the wavelets that Konings counts: a wave's separate origins, with their ground."""
 
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -41,7 +43,7 @@ def find_waves(volume: Volume) -> Waves:
     for index, wave in enumerate(found):
         simple[wave.activations] = index
     connected = np.where(simple >= 0, label_components(count, *volume.links.T), -1)
-    wavelet = np.append(_origins(found), -1)[simple[_upstream(volume)]]
+    wavelet = _territories(volume, np.append(_origins(found), -1)[simple], simple)
 
     filed_s, reentrant = volume.times_s.copy(), np.zeros(count, dtype=bool)
     order = np.argsort(wavelet, kind="stable")
@@ -64,10 +66,11 @@ def _origins(waves: list[SimpleWave]) -> Integers:
     return np.array(list(origins.values()), dtype=np.int64)
 
 
-def _upstream(volume: Volume) -> Integers:
-    """Where each activation's wave came from, going always to the earliest linked activation."""
-    source = np.arange(len(volume.times_s))
-    np.minimum.at(source, volume.links[:, 1], volume.links[:, 0])
-    while not np.array_equal(source, source[source]):
-        source = source[source]
-    return source
+def _territories(volume: Volume, origins: Integers, simple: Integers) -> Integers:
+    """After a merge, each activation goes to the wavelet that most of its earlier neighbours belong to."""
+    wavelet = origins.tolist()
+    links = volume.links[(origins != simple)[volume.links[:, 1]]]
+    for later, pairs in groupby(links[np.argsort(links[:, 1], kind="stable")].tolist(), key=itemgetter(1)):
+        votes = [wavelet[earlier] for earlier, _ in pairs]
+        wavelet[later] = max(votes, key=votes.count)
+    return np.array(wavelet, dtype=np.int64)

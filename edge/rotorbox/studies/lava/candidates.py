@@ -13,21 +13,22 @@ from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.studies.lava.filters import Scales, local_peaks, quantile, windows
 from rotorbox.studies.lava.stimuli import STEP_S, steps
 
-SHARP_SCALE_S, BLUNT_SCALE_S = 0.003, 0.006
-BLUNT_LEAK = 0.15
+SHARP_SCALE_S, BLUNT_SCALE_S = 0.0035, 0.007
+BLUNT_LEAK = 0.16
 """A far-field deflection shows this much in the sharp wavelet, beside its size in the blunt one."""
 DETAIL_SCALE_S, POLE_DETAIL_SCALE_S = 0.008, 0.004
 STROKE_REACH_S = 0.007
 SEPARATION_S = 0.004
 NOISE_QUANTILE, NOISE_AT_QUANTILE = 0.35, 0.928
 """The envelope of Gaussian noise is Rayleigh's: 35% of it lies below 0.928 sigma."""
+NOISE_IN_PEAK = 1.5
 LEAST_NOISE_MV = 0.001
 MEAN_FREQUENCY = 2.35
 """Radians, in the wavelet's output, for each standard deviation of a biphasic Gaussian deflection."""
 
 # Each membership rises from 0 at its first number to 1 at its second.
 HEIGHT_MV = (0.005, 0.025)
-HEIGHT_OVER_NOISE = (3.0, 4.2)
+HEIGHT_OVER_NOISE = (3.5, 4.8)
 WIDTH_S = (0.016, 0.009)
 SLOPE_MV_PER_S = (0.5, 3.0)
 STEPS_TO_RISE = (1.1, 1.35)
@@ -81,7 +82,8 @@ def find_activity(signals: Scales, rate_hz: float, blanked: Mask) -> Activity:
     spread_s = MEAN_FREQUENCY / np.maximum(turn * rate_hz / 2, 1.0)
     widths_s = 2 * np.sqrt(np.maximum(spread_s**2 - SHARP_SCALE_S**2, STEP_S**2))
     heights_mv, slopes_mv_per_s, rise = _bipolar_strokes(bipolar.detail(DETAIL_SCALE_S), peaks, rate_hz)
-    heights_mv = np.minimum(heights_mv, 2 * excess_mv[peaks])
+    # A swing counts only so far as it is sharp, and stands above the noise.
+    heights_mv = np.minimum(heights_mv, 2 * (excess_mv[peaks] - NOISE_IN_PEAK * noise_mv))
     scores = (
         100
         * _rising(heights_mv, HEIGHT_MV)

@@ -13,7 +13,7 @@ Singles = NDArray[np.float32]
 
 PAD_S = 0.1
 MAINS_HZ = (50, 60, 100, 120, 150, 180)
-HUM_ROUNDS = 2
+HUM_ROUNDS = 3
 HUM_CLIP = 2.5
 """Times the median size. Clipping keeps the heart's own deflections out of the fit."""
 SHORTEST_HUM_FIT_S = 0.5

@@ -26,6 +26,7 @@ REFRACTORY_S = 0.15
 QRS_REACH_S = 0.13
 ALIGNMENT_S = 0.05
 LEAST_LIKENESS = 0.8
+WHOLE_WITHIN_S = 0.04
 ASSUMED_CYCLE_S = 0.8
 BEFORE_ONSET_S, AFTER_ONSET_S = 0.06, 0.5
 """The part of a beat that is searched. It stops short of the next atrial beat."""
@@ -42,7 +43,7 @@ class Rhythm:
     ends_s: Floats
     """Where the search in each of them stops."""
     chosen: int
-    """The one that is annotated: the last that is whole."""
+    """The one that is annotated: the last that is not cut short, by the record or by an early beat."""
     qrs_s: float
     centre_s: float
     """From the onset to the QRS's centre of energy, which is steadier from point to point than the onset."""
@@ -80,9 +81,12 @@ def find_rhythm(ecg: Floats, rate_hz: float) -> Rhythm | None:
     cycle_s = float(quantile(np.diff(onsets_s), 0.5)) if len(centres) > 1 else ASSUMED_CYCLE_S
     following_s = np.append(onsets_s[1:], onsets_s[-1] + cycle_s)
     ends_s = np.minimum(onsets_s + AFTER_ONSET_S, following_s - BEFORE_ONSET_S)[numbers]
-    lacking_s = np.maximum(ends_s - len(ecg) / rate_hz, 0) + np.maximum(-onsets_s[numbers], 0)
-    chosen = len(numbers) - 1 - int(lacking_s[::-1].argmin())
-    return Rhythm(onsets_s[numbers], numbers, ends_s, chosen, qrs_s, centre_s, cycle_s, spikes)
+    onsets_s = onsets_s[numbers]
+    stimuli_s = np.append(np.flatnonzero(spikes) / rate_hz, np.inf)
+    ends_s = np.minimum(ends_s, stimuli_s[np.searchsorted(stimuli_s, onsets_s + qrs_s + BEFORE_ONSET_S)])
+    lengths_s = np.minimum(ends_s, len(ecg) / rate_hz) - onsets_s + np.minimum(onsets_s, 0)
+    chosen = int(np.flatnonzero(lengths_s >= lengths_s.max() - WHOLE_WITHIN_S)[-1])
+    return Rhythm(onsets_s, numbers, ends_s, chosen, qrs_s, centre_s, cycle_s, spikes)
 
 
 def _usual_beats(slope: Floats, peaks: Integers, heights: Floats, rate_hz: float) -> tuple[Mask, Integers]:

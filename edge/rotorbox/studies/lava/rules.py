@@ -9,10 +9,9 @@ import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.studies.lava.distances import Distances
-from rotorbox.studies.lava.point import Point
+from rotorbox.studies.lava.point import LEAST_SCORE, Point
 from rotorbox.studies.lava.settings import LavaSettings
 
-LEAST_SCORE = 65.0
 LEAST_HEIGHT_MV = 0.03
 VELOCITY_MM_PER_S = 500.0
 POSITION_RADIUS_MM = 12.0
@@ -20,6 +19,8 @@ FAR_FIELD_RADIUS_MM = 15.0
 FAR_FIELD_SHARE = 0.1
 LEAST_FAR_FIELD_MM = 5.0
 """A point that is the steepest of its own surroundings would otherwise be allowed no time at all."""
+TRAILING_S, TRAILING_MV = 0.02, 0.5
+"""A deflection this small, and this long after the bulk of the muscle beneath it, is not that bulk's."""
 
 Label = Literal["seed", "neighbour", "normal"]
 
@@ -118,9 +119,8 @@ class _Survey:
             steepest = np.argpartition(self._steepness[near], -count)[-count:]
             far_field_s = np.median(self._downstrokes_s[near[steepest]]) + point.centre_s
             travel_s = max(float(np.median(distances_mm[steepest])), LEAST_FAR_FIELD_MM) / VELOCITY_MM_PER_S
-            strong &= ~doubtful | (
-                np.abs(point.candidates.times_s - far_field_s) > travel_s + point.tolerance_s
-            )
+            allowed_s = np.where(_trailing(point), TRAILING_S, np.inf).clip(max=travel_s + point.tolerance_s)
+            strong &= ~doubtful | (np.abs(point.candidates.times_s - far_field_s) > allowed_s)
         return np.flatnonzero(strong)
 
     def _in_step(self, near: Integers, distances_mm: Floats, time_s: float) -> Mask:
@@ -166,8 +166,13 @@ def _strong(point: Point) -> Mask:
     return (point.candidates.scores > LEAST_SCORE) & (point.candidates.heights_mv > LEAST_HEIGHT_MV)
 
 
+def _trailing(point: Point) -> Mask:
+    found = point.candidates
+    return (found.heights_mv < TRAILING_MV) & (found.times_s > point.downstroke_s + TRAILING_S)
+
+
 def _outside_qrs(point: Point) -> list[Verdict]:
-    chosen = np.flatnonzero(~point.under_qrs & point.repeats & (point.candidates.scores > LEAST_SCORE))
+    chosen = np.flatnonzero(point.repeats_outside_qrs)
     return [
         Verdict(f"{_describe(point, last)}, repeated in other beats", Rule.OUTSIDE_QRS, last)
         for last in chosen[-1:].tolist()

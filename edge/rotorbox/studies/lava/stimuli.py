@@ -9,7 +9,7 @@ STEP_S = 0.001
 LEAST_STEP_MV = 0.08
 NOISE_FACTOR = 10.0
 """Times the median step."""
-CONTEXT_S = 0.007
+CONTEXT_STEPS = 7
 ECG_ABRUPTNESS, POLE_ABRUPTNESS = 0.35, 0.6
 """The share of the nearby swing that a spike makes in one step, and that the heart cannot."""
 BEFORE_S, AFTER_S = 0.003, 0.008
@@ -17,8 +17,7 @@ BEFORE_S, AFTER_S = 0.003, 0.008
 
 def steps(values: Floats, rate_hz: float) -> Floats:
     """The change over about a millisecond, up to each sample."""
-    lag = max(1, round(STEP_S * rate_hz))
-    change = np.zeros_like(values)
+    lag, change = _lag(rate_hz), np.zeros_like(values)
     change[..., lag:] = values[..., lag:] - values[..., :-lag]
     return change
 
@@ -42,9 +41,13 @@ def _abrupt(values: Floats, rate_hz: float, share: float) -> Mask:
     marks: Mask = sizes > max(LEAST_STEP_MV, NOISE_FACTOR * float(quantile(sizes[::3], 0.5)))
     if not marks.any():
         return marks
-    around = windows(values, np.flatnonzero(marks), round(CONTEXT_S * rate_hz))
+    around = windows(values, np.flatnonzero(marks), CONTEXT_STEPS * _lag(rate_hz))
     marks[marks] = sizes[marks] > share * np.ptp(around, axis=1)
     return marks
+
+
+def _lag(rate_hz: float) -> int:
+    return max(1, round(STEP_S * rate_hz))
 
 
 def _spanned(marks: Mask, rate_hz: float) -> Mask:
