@@ -13,6 +13,7 @@ from rotorbox.studies.ecgi.study import Activity, HeartStudy
 TRACES = 6
 TRACE_SAMPLES = 2000
 ROTORS_SHOWN = 30
+LASTING_TURNS = 10
 CURVE_REACH = 1000
 """The L-curve is drawn down to this many times below the corner's lambda."""
 
@@ -24,7 +25,11 @@ def write_report(path: Path, study: HeartStudy) -> None:
     if activity:
         rotors = "" if activity.rotors is None else f"; rotors: {len(activity.rotors)}"
         finding = f"The highest dominant frequency is {number(activity.highest_hz, 2, 'Hz')}{rotors}"
-    page.summary(finding, f"Not given: {study.unavailable}." if study.unavailable else "")
+    detail = f"Not given: {study.unavailable}." if study.unavailable else ""
+    if activity and activity.rotors:
+        lasting = sum(track.turns >= LASTING_TURNS for track in activity.rotors)
+        detail = f"A rotor completes one turn or more; {lasting} of these complete {LASTING_TURNS} or more."
+    page.summary(finding, detail)
     page.facts(
         {
             "Leads used": f"{len(study.lead_names) - len(study.bad_leads)} of {len(study.lead_names)}",

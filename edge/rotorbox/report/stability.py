@@ -1,5 +1,6 @@
 """The report of `rotorbox stability`."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -80,27 +81,29 @@ def _add_episode(page: Page, episode: Episode) -> None:
     if sites <= MAX_NAMED:
         axes.set_yticks(range(1, sites + 1), [figures.label_of(name) for name in episode.names], fontsize=7)
     axes.set(xlabel="Start of the 4 s window (s)", ylabel="Site")
-    figures.colour_bar(axes, image, "DF (Hz)")
+    figure.colorbar(image, ax=axes, label="DF (Hz)", pad=0.015)
     page.figure(figure, "The dominant frequency of each site in each window. Grey failed the quality gate.")
     if poor := poor_sites(episode):
         page.text(
             f"{len(poor)} failed the gate in a compared window: {', '.join(poor[:MAX_NAMED])}"
             + ", …" * (len(poor) > MAX_NAMED)
         )
-    density = episode.density[GATED, [0, episode.needed[-1]]]
-    if episode.positions_mm is None or not episode.compared or not np.nansum(density):
-        return
-    figure, pair = figures.new_figure(1, 2, height=2.8)
-    limits, label = (0.0, float(np.nanmax(density))), "Samples with a rotor"
-    for axes, values, window in zip(pair, density, (0, episode.needed[-1]), strict=True):
-        if episode.source == "egm":
-            maps.draw_values(
-                axes, Layout(episode.name, episode.names, episode.positions_mm), values, label, limits
-            )
+    if episode.positions_mm is not None and np.nansum(episode.density):
+        _add_histograms(page, episode, episode.positions_mm)
+
+
+def _add_histograms(page: Page, episode: Episode, positions_mm: Floats) -> None:
+    shown = list(product((UNGATED, GATED), sorted({0, episode.needed[-1]})))
+    figure, panels = figures.new_figure(1, len(shown), height=2.8)
+    limits, label = (0.0, float(np.nanmax(episode.density))), "Samples with a rotor"
+    layout = Layout(episode.name, episode.names, positions_mm) if episode.source == "egm" else None
+    for axes, (gate, window) in zip(panels, shown, strict=True):
+        if layout:
+            maps.draw_values(axes, layout, episode.density[gate, window], label, limits)
         else:
-            maps.draw_mesh(axes, episode.positions_mm, None, values, label, limits)
-        axes.set_title(f"From {window * metrics.HOP_S:g} s")
-    page.figure(figure, "Rotor histograms of the first and the last window, with the quality gate.")
+            maps.draw_mesh(axes, positions_mm, None, episode.density[gate, window], label, limits)
+        axes.set_title(f"From {window * metrics.HOP_S:g} s" + ", gated" * (gate == GATED))
+    page.figure(figure, "Rotor histograms. The gate discards a rotor whose commonest site is poor.")
 
 
 def frequency_limits(frequencies_hz: Floats) -> tuple[float, float]:

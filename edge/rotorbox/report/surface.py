@@ -19,6 +19,7 @@ TRACES = 4
 TRACE_S = 4
 PIXELS = 240
 MAX_NAMED = 64
+PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
 
 
 def write_report(path: Path, study: SurfaceStudy) -> None:
@@ -79,13 +80,13 @@ def _add_maps(page: Page, study: SurfaceStudy) -> None:
     for axes, (kind, found) in zip(panels, study.maps.items(), strict=False):
         _paint(axes, flat_mm, girth_mm, found.dominant_frequency_hz, limits)
         axes.set_title(KINDS[kind])
-        for name, (x_mm, y_mm) in zip(
-            study.layout.names * (len(flat_mm) <= MAX_NAMED), flat_mm, strict=False
-        ):
-            plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
-            axes.text(x_mm, y_mm, figures.label_of(name), fontsize=6, ha="center", va="center", bbox=plate)
+        if len(flat_mm) <= MAX_NAMED:
+            for name, at_edge, (x_mm, y_mm) in zip(study.layout.names, found.at_edge, flat_mm, strict=True):
+                text = figures.label_of(f"({name})" if at_edge else name)
+                axes.text(x_mm, y_mm, text, fontsize=6, ha="center", va="center", bbox=PLATE)
     view = "The torso is unrolled, with -y in the middle if z is up. " if girth_mm else ""
-    page.figure(figure, f"{view}Each point has the frequency of its nearest electrode; grey has none.")
+    edges = "A name in brackets is at the array's edge, where a Laplacian keeps some of the gradient."
+    page.figure(figure, f"{view}Each point has its nearest electrode's frequency; grey has none. {edges}")
 
 
 def _unrolled(layout: Layout) -> tuple[Floats, float]:
