@@ -1,5 +1,7 @@
 """Loading and running the EGM-quality forest."""
 
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -13,19 +15,12 @@ SHIPPED_MODEL = Path(__file__).with_name("egm_quality.tflite")
 
 def runtime() -> ModuleType:
     """tflite-runtime where it exists, and otherwise its continuation, ai-edge-litert."""
-    interpreter: ModuleType
-    try:
-        if int(np.__version__.split(".")[0]) >= 2:
-            raise ImportError("tflite-runtime was built for NumPy 1")
-        from tflite_runtime import interpreter
-    except ImportError:
-        try:
-            from ai_edge_litert import interpreter
-        except ImportError:
-            raise ModelError(
-                "needs ai-edge-litert, or tflite-runtime with NumPy 1, and has neither"
-            ) from None
-    return interpreter
+    # tflite-runtime was built for NumPy 1, and fails under NumPy 2.
+    packages = ["tflite_runtime"] if np.__version__.startswith("1.") else []
+    for package in [*packages, "ai_edge_litert"]:
+        with suppress(ImportError):
+            return import_module(f"{package}.interpreter")
+    raise ModelError("needs ai-edge-litert, or tflite-runtime with NumPy 1, and has neither")
 
 
 class Forest:

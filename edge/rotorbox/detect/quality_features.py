@@ -68,7 +68,7 @@ class Second(NamedTuple):
 def extract(seconds: Sequence[Second], mains_hz: float | None, neighbours: Mask) -> Singles:
     """Channels x `FEATURES`, over a window of up to four seconds."""
     shape, sizes, time_at_rail, raw_power, clean_power = (
-        sum(getattr(second, field) for second in seconds) / np.float32(len(seconds))
+        np.asarray(sum(getattr(second, field) for second in seconds)) / len(seconds)
         for field in ("shape", "sizes", "time_at_rail", "raw_power", "clean_power")
     )
     envelope = _centred(np.hstack([second.envelope for second in seconds]))

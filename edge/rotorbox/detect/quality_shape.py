@@ -45,7 +45,7 @@ def _measure_shape(signals: Singles, shape: Floats, sizes: Floats) -> None:
         peak = steepest = total = slopes = TINY
         squares = fourths = 0.0
         for i in range(samples):
-            size, slope = np.float64(abs(x[i])), np.float64(abs(x[i] - x[max(i - 1, 0)]))
+            size, slope = float(np.float64(abs(x[i]))), float(abs(x[i] - x[max(i - 1, 0)]))
             peak, steepest = max(peak, size), max(steepest, slope)
             total, slopes = total + size, slopes + slope
             squares, fourths = squares + size * size, fourths + size * size * size * size

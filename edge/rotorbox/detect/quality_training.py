@@ -91,7 +91,7 @@ def train_forest(examples: Sequence[Windows], seed: int, source: str) -> tuple[b
 def fit(examples: Sequence[Windows], seed: int) -> Any:
     features, poor = _stack(examples)
     unplaced = np.random.default_rng(seed).random(len(features)) < UNPLACED_SHARE
-    features[np.ix_(unplaced, [FEATURES.index(name) for name in SPATIAL])] = NO_NEIGHBOURS
+    features[np.ix_(unplaced, np.isin(FEATURES, SPATIAL))] = NO_NEIGHBOURS
     forest = RandomForestClassifier(
         TREES, max_depth=MAX_DEPTH, max_leaf_nodes=MAX_LEAVES, min_samples_leaf=MIN_WINDOWS_A_LEAF,
         class_weight="balanced", random_state=seed,

@@ -133,4 +133,4 @@ class _Pops:
                 * decay[: samples - at]
             )
         self._level_mv = float(values[-1])
-        return values
+        return np.asarray(values)

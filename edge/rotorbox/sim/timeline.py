@@ -51,7 +51,7 @@ class Timeline:
     def play(self, values: Floats, first: int, last: int) -> Floats:
         samples = np.arange(first, last)
         looped = self.start + (samples - self.start) % (self.stop - self.start)
-        return values[np.where(samples < self.stop, samples, looped)]
+        return values.take(np.where(samples < self.stop, samples, looped), axis=0)
 
     def repeat(self, rows: Floats) -> Floats:
         """Times, or rows that begin with a time, as they fall in the record."""

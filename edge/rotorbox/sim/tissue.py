@@ -1,6 +1,6 @@
 """Excitable tissue: the monodomain equation with a two-variable membrane, on a mesh.
 
-The membrane is Corrado and Niederer's modified Mitchell-Schaeffer model (Mathematical Biosciences, 2016).
+The membrane is the modified Mitchell-Schaeffer model, with a potential v and a gate h.
 Time here is the model's own; `patterns` stretches it to the rate that was asked for.
 """
 
