@@ -25,10 +25,10 @@ from rotorbox.formats.opening import open_recording
 REPORTS = 10
 
 
-def memory_mb(pid: int) -> float:
-    """The proportional set size, in which shared pages are counted once over all processes."""
+def memory_mb(pid: int, kind: str) -> float:
+    """`Anonymous` is the heap, where a leak would show. `Pss` adds a share of the libraries and the ring."""
     lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{kind}:")) / 1024
 
 
 def cpu_s(pid: int) -> float:
@@ -53,16 +53,18 @@ def soak(box: Box, minutes: float) -> None:
     pids = {"main": os.getpid()} | {w.name: w.process.pid for w in box.workers if w.process and w.process.pid}
     start_s, start_cpu_s = time.monotonic(), {name: cpu_s(pid) for name, pid in pids.items()}
     first = session.ring.state.head
-    print(f"{'minutes':>8}{'lost':>6}{'alarms':>8}", *(f"{name:>9}" for name in pids), f"{'all (MB)':>9}")
+    print("Each process's heap, and all memory with shared pages counted once, in MB")
+    print(f"{'minutes':>8}{'lost':>6}{'alarms':>8}", *(f"{name:>9}" for name in pids), f"{'all':>9}")
     for report in range(1, REPORTS + 1):
         while session.ring.state.head < report * minutes * 60 * RATE_HZ / REPORTS:
             box.turn()
             while session.announcements:
                 if (event := session.announcements.popleft()).kind == "fault":
                     print(f"fault at {event.time_s:.1f} s: {event.text}")
-        sizes = [memory_mb(pid) for pid in pids.values()]
+        heaps = [memory_mb(pid, "Anonymous") for pid in pids.values()]
+        total = sum(memory_mb(pid, "Pss") for pid in pids.values())
         counts = f"{session.ring.state.head / RATE_HZ / 60:8.1f}{session.lost_samples:6}{session.alarms:8}"
-        print(counts, *(f"{size:9.1f}" for size in [*sizes, sum(sizes)]), flush=True)
+        print(counts, *(f"{size:9.1f}" for size in [*heaps, total]), flush=True)
     signal_s = (session.ring.state.head - first) / RATE_HZ
     shares = [100 * (cpu_s(pid) - start_cpu_s[name]) / signal_s for name, pid in pids.items()]
     print(f"{'% of a core':>22}", *(f"{share:9.1f}" for share in [*shares, sum(shares)]))

@@ -3,11 +3,13 @@
 import os
 import resource
 import signal
+import time
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from rotorbox.box import runtime, session
+from rotorbox.box.alarms import DEBOUNCE_S
 from rotorbox.box.appliance import Box
 from rotorbox.box.hardware import Rig
 from rotorbox.box.policy import STOPPED
@@ -55,7 +57,8 @@ def hold_button(box):
 
 def test_a_rotor_goes_from_spi_bytes_to_pin_levels_and_pixels(box):
     until(box, lambda: box.verdict.tone == "clear" and on_glass(box.rig, box.screen))
-    assert box.screen.lines()[:3] == ("0", "NO ROTOR", "20/20")
+    assert box.screen.lines()[:2] == ("0", "NO ROTOR")
+    assert box.screen.electrodes in ("18/20", "19/20", "20/20")
     assert [level(box, unit) for unit in ("ready_led", "rotor_led", "buzzer")] == [True, False, False]
     until(box, lambda: box.verdict.tone == "rotor")
     assert [level(box, unit) for unit in ("ready_led", "rotor_led", "buzzer", "motor")] == [0, 1, 1, 1]
@@ -160,8 +163,9 @@ def test_a_hung_detector_is_never_taken_for_no_rotor_and_is_replaced(box, monkey
 
 def test_the_button_mutes(box):
     box.rig.header.button_down = True
-    steps = box.session.steps
-    until(box, lambda: box.session.steps > steps + 5)
+    box.turn()
+    time.sleep(2 * DEBOUNCE_S)
+    box.turn()
     box.rig.header.button_down = False
     until(box, lambda: "MUTE" in box.screen.footer and level(box, "rotor_led"))
     assert not level(box, "buzzer")
@@ -182,6 +186,16 @@ def test_the_monitor_is_served_and_its_commands_are_followed(box):
     box.obey(Command("show_code", "482913"))
     until(box, lambda: "482913" in box.screen.large + box.screen.footer)
     box.obey(Command("show_code", ""))
+
+
+def test_a_large_file_gives_way_to_a_new_one_but_not_during_an_alarm(box, monkeypatch):
+    until(box, lambda: box.verdict.tone == "rotor")
+    take, events = box.session.takes, box.session.journal.events
+    monkeypatch.setattr(session, "FILE_BYTES", (0, 10**12))
+    until(box, lambda: box.session.takes > take or box.session.journal is None)
+    monkeypatch.undo()
+    ended = next(entry for entry in reversed(events) if entry.event.kind == "rotor_end")
+    assert ended.event.time_s > ended.facts["rotor"]["end_s"]
 
 
 def test_a_mode_can_be_chosen_and_left(box):

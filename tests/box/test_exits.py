@@ -2,7 +2,10 @@
 
 import multiprocessing
 import os
+import select
 import signal
+import socket
+import tempfile
 import time
 
 import pytest
@@ -64,9 +67,24 @@ def test_a_signal_in_mid_alarm(plan, number):
     assert open_recording(path).samples >= sampled - 1
 
 
-def test_a_crash_in_mid_alarm(plan):
+@pytest.fixture
+def systemd(monkeypatch):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener,
+    ):
+        listener.bind(f"{folder}/notify")
+        listener.settimeout(PATIENCE_S)
+        monkeypatch.setenv("NOTIFY_SOCKET", f"{folder}/notify")
+        yield listener
+
+
+def test_a_crash_in_mid_alarm(plan, systemd):
     def crash(box):
         with box:
+            assert systemd.recv(100) == b"READY=1"
+            until(box, lambda: select.select([systemd], [], [], 0)[0])
+            assert (systemd.recv(100), box.session.steps > 0) == (b"WATCHDOG=1", True)
             until(box, lambda: level(box, "buzzer") and level(box, "motor"))
             raise ZeroDivisionError
 

@@ -52,6 +52,12 @@ def test_the_history_is_bounded_and_never_announces_a_lasting_alarm_twice(steps)
     assert (len(journal.history), len(journal.events)) == (journal_module.HISTORY, journal_module.EVENTS)
 
 
+def test_the_good_electrodes_are_counted(steps):
+    journal = Journal(TAKE, 0, lambda entry: None)
+    journal.add(replace(steps[-1], good=np.arange(20) >= 3))
+    assert journal.good_electrodes() == "17/20"
+
+
 def test_pacing_is_shown_as_swamped_without_flicker(steps):
     journal, shown = Journal(TAKE, 0, lambda entry: None), []
     for index, step in enumerate(steps):
