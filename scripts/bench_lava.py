@@ -8,11 +8,14 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
+from rotorbox.formats.tables import write_table
 from rotorbox.sim.scar import simulate_scar, write_point_list
 from rotorbox.studies.lava.settings import LavaSettings
 from rotorbox.studies.lava.sites import Signals, Site
@@ -56,18 +59,26 @@ def accuracy(seeds, distance):
     print("worst map's sensitivity {:.3f}, worst map's specificity {:.3f}".format(*np.min(worst, axis=0)))
 
 
-def cost(counts):
-    """The whole command on WFDB files of 2.5 s at 1 kHz, as CARTO's are. One ventricle, ever denser."""
-    for count in counts:
-        with tempfile.TemporaryDirectory() as folder:
-            path = write_point_list(simulate_scar(count, 1000, rate_hz=1000.0, duration_s=2.5), Path(folder))
-            for distance in ("straight", "surface"):
-                before = resource.getrusage(resource.RUSAGE_CHILDREN)
-                command = [sys.executable, "-m", "rotorbox", "lava", path, "--json", "--distance", distance]
-                subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-                after = resource.getrusage(resource.RUSAGE_CHILDREN)
-                cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-                print(f"{count:6} {distance:8} {cpu_s:5.1f} CPU-s, {1000 * cpu_s / count:.2f} ms a point")
+def cost(counts, distance):
+    """The whole command on WFDB files of 2.5 s at 1 kHz, as CARTO's are. One ventricle, ever denser.
+
+    To save writing them all, each file serves several points within a millimetre or two of each other.
+    """
+    points, random = simulate_scar(POINTS, 1000, rate_hz=1000.0, duration_s=2.5), np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_point_list(points, Path(folder))
+        for count in counts:
+            rows = [
+                [f"N{number}", *random.normal(point.position_mm).tolist(), point.name]
+                for number, point in zip(range(count), cycle(points), strict=False)
+            ]
+            write_table(path, ["name", "x_mm", "y_mm", "z_mm", "record"], rows)
+            before, started_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
+            command = [sys.executable, "-m", "rotorbox", "lava", path, "--json", "--distance", distance]
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+            after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+            print(f"{count:6} points: {cpu_s:5.1f} CPU-s, in {time.monotonic() - started_s:.1f} s")
 
 
 if __name__ == "__main__":
@@ -80,6 +91,6 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     if arguments.cost:
-        cost(arguments.cost)
+        cost(arguments.cost, arguments.distance)
     else:
         accuracy(range(arguments.first_seed, arguments.first_seed + arguments.maps), arguments.distance)

@@ -57,6 +57,14 @@ def test_each_point_has_its_label_time_rule_and_reason(folder):
     assert "not judged, since the ECG shows no beat: D" in outcome.stderr
 
 
+def test_worker_processes_give_the_same_answer_and_the_same_errors(folder, monkeypatch):
+    alone = rotorbox("lava", folder / "points.csv", "--json")
+    monkeypatch.setattr("rotorbox.cli.lava.POINTS_A_WORKER", 1)
+    assert rotorbox("lava", folder / "points.csv", "--json") == alone
+    outcome = rotorbox("lava", listed(folder, "A,0,0,0,late\nB,1,0,0,slow"))
+    assert (outcome.status, outcome.stderr.count("\n"), "too slow" in outcome.stderr) == (2, 1, True)
+
+
 def test_times_in_a_long_record_count_from_its_first_sample(folder):
     (point,) = rotorbox("lava", listed(folder, "A,0,0,0,long"), "--json").json()["points"]
     assert point["activation_s"] == pytest.approx(5 * 2.1 + ONSETS_S[1] + 0.2, abs=0.002)

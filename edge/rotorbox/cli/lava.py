@@ -1,6 +1,7 @@
 """`rotorbox lava`: local abnormal ventricular activation on a map of points."""
 
 import math
+import os
 from pathlib import Path
 
 import click
@@ -15,6 +16,8 @@ from rotorbox.studies.lava.settings import LavaSettings
 from rotorbox.studies.lava.sites import read_sites
 from rotorbox.studies.lava.study import LavaMap, study_lava
 
+POINTS_A_WORKER, MAX_WORKERS = 500, 4
+"""Fewer points would not repay the start of a process."""
 FLAGS = {"min_bipolar_mv": "--min-mv", "max_bipolar_mv": "--max-mv", "radius_mm": "--radius"}
 
 
@@ -57,8 +60,9 @@ def command(
     settings = _chosen_settings(config, exclude, flags)
     sites, warnings = read_sites(points, rate_hz, unit, ecg)
     check_outputs([report], [points, config])
+    workers = 1 if points.is_dir() else min(len(sites) // POINTS_A_WORKER, os.cpu_count() or 1, MAX_WORKERS)
     with progress(len(sites), f"Examining {points.name}") as advance:
-        lava = study_lava(points.absolute().name, sites, settings, lambda: advance(1))
+        lava = study_lava(points.absolute().name, sites, settings, lambda: advance(1), workers)
     lava.warnings[:0] = warnings
     if report is not None:
         from rotorbox.report.lava import write_report

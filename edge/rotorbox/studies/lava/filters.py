@@ -16,6 +16,8 @@ MAINS_HZ = (50, 60, 100, 120, 150, 180)
 HUM_ROUNDS = 3
 HUM_CLIP = 2.5
 """Times the median size. Clipping keeps the heart's own deflections out of the fit."""
+HUM_SETTLED = 0.12
+"""Of the clipping limit: a round that finds no more than this is the last."""
 SHORTEST_HUM_FIT_S = 0.5
 
 
@@ -89,7 +91,10 @@ def remove_hum(values: Floats, rate_hz: float) -> Floats:
     residual = change = np.diff(values).astype(np.float32)
     for _ in range(HUM_ROUNDS):
         limit = HUM_CLIP * quantile(np.abs(residual[..., ::7]), 0.5)[..., None]
-        residual = residual - np.minimum(np.maximum(residual, -limit), limit) @ waves.T @ inverse_gram @ waves
+        sizes = np.minimum(np.maximum(residual, -limit), limit) @ waves.T @ inverse_gram
+        residual = residual - sizes @ waves
+        if (np.abs(sizes) < HUM_SETTLED * limit).all():
+            break
     cleaned = values.copy()
     cleaned[..., 1:] -= np.cumsum(change - residual, axis=-1)
     return cleaned

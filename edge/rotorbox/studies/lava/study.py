@@ -1,9 +1,13 @@
 """A whole map: every site examined, and then judged among its neighbours."""
 
+import multiprocessing
+import signal
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -19,6 +23,7 @@ from rotorbox.studies.lava.sites import Site
 DIGITS = 4
 NO_BEAT, NO_SIGNAL = "the ECG shows no beat", "the bipolar signal is flat or missing"
 SHOWN = 5
+SITES_A_TASK = 50
 
 
 @dataclass(frozen=True)
@@ -80,19 +85,50 @@ class LavaMap:
         }
 
 
+class _Examined(NamedTuple):
+    point: Point | None
+    why_not: str
+    start_s: float
+    poles: int
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]
+
+
+def _examine(site: Site) -> _Examined:
+    signals = site.open()
+    start_s, traces = signals.read()
+    rhythm = find_rhythm(traces.ecg, traces.rate_hz)
+    point, why_not = (examine(traces, rhythm), NO_SIGNAL) if rhythm else (None, NO_BEAT)
+    recording = signals.recording
+    return _Examined(point, why_not, start_s, len(signals.poles), recording.warnings, source_files(recording))
+
+
+def _examine_all(sites: Sequence[Site], workers: int) -> Iterator[_Examined]:
+    if workers < 2:
+        yield from map(_examine, sites)
+        return
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_interrupts) as pool:
+        yield from pool.map(_examine, sites, chunksize=SITES_A_TASK)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def study_lava(
-    name: str, sites: Sequence[Site], settings: LavaSettings, on_site: Callable[[], None] = lambda: None
+    name: str,
+    sites: Sequence[Site],
+    settings: LavaSettings,
+    on_site: Callable[[], None] = lambda: None,
+    workers: int = 1,
 ) -> LavaMap:
+    """With more than one worker, the sites must pickle, as a point list's do."""
     findings, warnings, lacking_poles, files = list[Finding](), list[str](), list[str](), set[Path]()
-    for site in sites:
-        signals = site.open()
-        start_s, traces = signals.read()
-        rhythm = find_rhythm(traces.ecg, traces.rate_hz)
-        point = examine(traces, rhythm) if rhythm else None
-        findings.append(Finding(site, Verdict(NO_SIGNAL if rhythm else NO_BEAT), point, start_s))
-        warnings += signals.recording.warnings
-        files.update(source_files(signals.recording))
-        lacking_poles += [site.name] * (len(signals.poles) < 2)
+    for site, own in zip(sites, _examine_all(sites, workers), strict=True):
+        findings.append(Finding(site, Verdict(own.why_not), own.point, own.start_s))
+        warnings += own.warnings
+        files.update(own.files)
+        lacking_poles += [site.name] * (own.poles < 2)
         on_site()
 
     examined = {index: found.point for index, found in enumerate(findings) if found.point}
