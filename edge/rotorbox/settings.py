@@ -2,7 +2,9 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, ValidationError, convert, to_builtins
+
+from rotorbox.errors import InputError
 
 Method = Literal["ring", "flow", "phase"]
 Interpolator = Literal["idw", "nearest", "linear", "cubic", "spline"]
@@ -45,3 +47,10 @@ class Settings(Table, frozen=True, kw_only=True):
     quality: QualitySettings = QualitySettings()
     flow: FlowSettings = FlowSettings()
     phase: PhaseSettings = PhaseSettings()
+
+    def checked(self) -> "Settings":
+        """Settings made in Python have passed no check yet. A plain dict may stand for a table."""
+        try:
+            return convert(to_builtins(self), Settings)
+        except (ValidationError, TypeError) as error:
+            raise InputError(f"unusable settings: {error}") from None

@@ -1,4 +1,5 @@
 import pytest
+
 from support.commands import rotorbox
 from support.episodes import episode_files
 

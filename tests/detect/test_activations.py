@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.waves import deflections, recording_of
 
 from rotorbox import Settings, analyze
 from rotorbox.settings import QualitySettings
+from support.waves import deflections, recording_of
 
 TIMES_S = 0.1 + np.cumsum(np.random.default_rng(0).uniform(0.13, 0.22, 44))
 DURATION_S = TIMES_S[-1] + 0.05

@@ -3,8 +3,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.episodes import episode
-from support.waves import periodic, recording_of, spiral_delays
 
 from rotorbox import InputError, Settings, analyze
 from rotorbox.channels import Channel, Role, to_counts
@@ -17,6 +15,8 @@ from rotorbox.detect.wiring import wire
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.catheters import catheter
 from rotorbox.settings import QualitySettings
+from support.episodes import episode
+from support.waves import periodic, recording_of, spiral_delays
 
 STAR = catheter("star20")
 
@@ -191,3 +191,11 @@ def test_a_few_missing_electrodes_are_a_warning():
 def test_wiring_that_cannot_work_is_named(channels, layout, ecg, cause):
     with pytest.raises(InputError, match=cause):
         wire(channels, layout, ecg)
+
+
+def test_settings_made_in_python_are_checked():
+    assert not Pipeline(
+        CHANNELS, 1000, settings=Settings(quality={"enabled": False})
+    ).settings.quality.enabled
+    with pytest.raises(InputError, match="method"):
+        Pipeline(CHANNELS, 1000, STAR, Settings(method="guess"))

@@ -2,14 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from support.episodes import episode
-from support.waves import deflections, periodic, recording_of, spiral_delays
 
 from rotorbox import Settings, analyze, load_layout, open_recording
 from rotorbox.detect.ring_mesh import RingMesh
 from rotorbox.geometry.catheters import catheter, grid_positions
 from rotorbox.geometry.layout import Layout
 from rotorbox.settings import QualitySettings
+from support.episodes import episode
+from support.waves import deflections, periodic, recording_of, spiral_delays
 
 UNGATED = Settings(quality=QualitySettings(enabled=False))
 

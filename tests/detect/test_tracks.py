@@ -28,6 +28,7 @@ def test_weak_evidence_holds_an_alarm_but_raises_none():
     weak = [[seen(may_alarm=False)]] * 40
     assert not any(follow([[seen()]] + weak))
     assert follow([[seen()]] * 6 + weak)[-1]
+    assert not follow([[seen()]] * 6 + 2 * weak)[-1]
 
 
 def test_flickers_do_not_add_up():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.waves import deflections, heartbeats
 
 from rotorbox.channels import FULL_SCALE, to_counts
 from rotorbox.dsp import baseline, decimation, mains, slope
 from rotorbox.dsp.frontend import FrontEnd
 from rotorbox.errors import InputError
+from support.waves import deflections, heartbeats
 
 RATES_HZ = [250, 360, 500, 977, 1000, 2034.5, 10_000]
 

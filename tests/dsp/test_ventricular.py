@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.waves import deflections, heartbeats
 
 from rotorbox.channels import MV_PER_COUNT, to_counts
 from rotorbox.dsp.frontend import FrontEnd
+from support.waves import deflections, heartbeats
 
 DURATION_S = 24
 BEATS_S = 0.4 + np.cumsum(np.random.default_rng(2).uniform(0.6, 0.9, 29))

@@ -6,6 +6,7 @@ it is often the far field of a wave that has yet to arrive.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rotorbox.arrays import Counts, Floats, Integers
 from rotorbox.detect.rectifier import Rectifier
@@ -30,7 +31,13 @@ QUICK_FORGETTING = np.exp(-1 / samples(0.25))
 """After a silence, so that a threshold raised by an artefact cannot leave a channel deaf."""
 USUAL_BLANKING_MS = 90.0
 
-_PEAK, _PEAK_AT, _LAST_AT, _DECAYING, _USUAL, _NOISE, _PREVIOUS, _EARLIER = range(8)
+CHANNEL_STATE = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("peak", "peak_at", "last_at", "decaying", "usual", "noise", "previous", "earlier")
+    ]
+)
+"""The peak that awaits confirmation, the threshold's parts, and the last two samples."""
 
 
 class ActivationDetector:
@@ -40,8 +47,8 @@ class ActivationDetector:
         # A short blanking is for rhythms so fast that the median slope is signal, not noise.
         crowding = min(settings.blanking_ms / USUAL_BLANKING_MS, 1)
         self._noise_factor = NOISE_FACTOR * self._rectifier.noise_gain * crowding
-        self._state = np.zeros((channels, 8))
-        self._state[:, _LAST_AT] = -np.inf
+        self._state = np.zeros(channels, dtype=CHANNEL_STATE)
+        self._state["last_at"] = -np.inf
         self._channels = np.empty(2 * channels, dtype=np.int64)
         self._positions = np.empty(2 * channels)
 
@@ -71,36 +78,48 @@ def _pick(
     start: int,
     blanking: float,
     noise_factor: float,
-    state: Floats,
+    state: NDArray[np.void],
     channels: Integers,
-    at: Floats,
+    positions: Floats,
 ) -> int:
     found = 0
-    for channel in range(len(state)):
-        own = state[channel]
-        for row in range(len(rectified)):
-            now, value, top = start + row, rectified[row, channel], own[_PREVIOUS]
-            # Stepping towards each sample finds the median; long strides at first get there quickly.
-            stride = 0.01 + 4 / (max(now, 0) + 10)
-            own[_NOISE] = max(own[_NOISE], 1.0) * (
-                1 + stride if abs(slope[row, channel]) > own[_NOISE] else 1 - stride
+    for row in range(len(rectified)):
+        now = start + row
+        # Stepping towards each sample finds the median; long strides at first get there quickly.
+        stride = 0.01 + 4 / (max(now, 0) + 10)
+        for channel in range(len(state)):
+            own, value = state[channel], rectified[row, channel]
+            own["noise"] = max(own["noise"], 1.0) * (
+                1 + stride * np.sign(abs(slope[row, channel]) - own["noise"])
             )
-            own[_USUAL] *= FORGETTING if now - own[_LAST_AT] < SILENCE else QUICK_FORGETTING
-            if now - own[_LAST_AT] > blanking:
-                own[_DECAYING] *= DECAY
-                floor = max(FLOOR_SHARE * own[_USUAL], noise_factor * own[_NOISE], LEAST_SLOPE)
-                if top > value and top >= own[_EARLIER] and top > max(floor, own[_DECAYING], own[_PEAK]):
-                    own[_PEAK] = top
-                    own[_PEAK_AT] = (
-                        now - 1 + (value - own[_EARLIER]) / (2 * (2 * top - value - own[_EARLIER]))
-                    )
-            own[_EARLIER], own[_PREVIOUS] = top, value
-            wait = STRONG_WAIT if own[_PEAK] > STRONG_SHARE * own[_USUAL] else min(WEAK_WAIT, blanking)
-            if own[_PEAK] > 0 and now - own[_PEAK_AT] >= wait and value < own[_PEAK]:
-                channels[found], at[found] = channel, own[_PEAK_AT]
+            own["usual"] *= FORGETTING if now - own["last_at"] < SILENCE else QUICK_FORGETTING
+            least = max(noise_factor * own["noise"], LEAST_SLOPE)
+            blanked = now - own["last_at"] <= blanking
+            own["decaying"] *= 1.0 if blanked else DECAY
+            before, top = own["earlier"], own["previous"]
+            own["earlier"], own["previous"] = top, value
+            if before <= top > value:
+                if blanked and top > own["usual"]:
+                    # The lesser half of a double potential was taken; next time it will count as weak.
+                    own["usual"] = _followed(own["usual"], top, least)
+                elif not blanked and top > max(
+                    least, FLOOR_SHARE * own["usual"], own["decaying"], own["peak"]
+                ):
+                    own["peak"] = top
+                    own["peak_at"] = now - 1 + (value - before) / (2 * (2 * top - value - before))
+            wait = STRONG_WAIT if own["peak"] > STRONG_SHARE * own["usual"] else min(WEAK_WAIT, blanking)
+            if own["peak"] > value and now - own["peak_at"] >= wait:
+                channels[found], positions[found] = channel, own["peak_at"]
                 found += 1
-                # So that one artefact cannot so much as double what counts as usual.
-                peak = min(own[_PEAK], 4 * own[_USUAL]) if own[_USUAL] > 0 else own[_PEAK]
-                own[_USUAL] = own[_USUAL] + 0.25 * (peak - own[_USUAL]) if own[_USUAL] > 0 else peak
-                own[_LAST_AT], own[_DECAYING], own[_PEAK] = own[_PEAK_AT], START_SHARE * peak, 0.0
+                own["usual"] = _followed(own["usual"], own["peak"], least)
+                own["decaying"] = START_SHARE * min(own["peak"], 2 * own["usual"])
+                own["last_at"], own["peak"] = own["peak_at"], 0.0
     return found
+
+
+@kernel
+def _followed(usual: float, peak: float, least: float) -> float:
+    """A quarter of the way to this peak, but so that one artefact cannot so much as double it."""
+    if usual < 2 * least:
+        return max(usual, peak)  # Only noise has been seen so far.
+    return usual + (min(peak, 4 * usual) - usual) / 4

@@ -17,7 +17,7 @@ SURGE_MV = 6.0
 """A smaller swing is no surge, however quiet the channel was: the catheter may just have touched the wall."""
 RAIL = FULL_SCALE - FULL_SCALE // 50
 PLATEAU_MV = 1.0
-PLATEAU_SAMPLES = 8
+PLATEAU_SHARE = 0.4
 PLATEAU_DEPTH = 0.002
 """Samples this close to an extreme, as a share of the channel's range, are an amplifier's clipping."""
 DEAD_STEPS = 2 * STEPS_PER_SECOND
@@ -80,4 +80,4 @@ def _watch(
                 at_bottom = value < -least_plateau and value - low <= depth and value - bottom < 50 * depth
                 pinned += at_top or at_bottom
         surge = high - low > max(SURGE_FACTOR * usual[channel], least_surge)
-        overloaded[channel] = surge or pinned >= PLATEAU_SAMPLES or high >= RAIL or low <= -RAIL
+        overloaded[channel] = surge or pinned >= PLATEAU_SHARE * len(raw) or high >= RAIL or low <= -RAIL

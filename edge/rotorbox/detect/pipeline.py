@@ -45,7 +45,7 @@ class Pipeline:
         settings: Settings | None = None,
         mv_per_count: float = MV_PER_COUNT,
     ) -> None:
-        self.settings = settings = settings or Settings()
+        self.settings = settings = (settings or Settings()).checked()
         wiring = wire(channels, layout, settings.ecg)
         self.rate_hz, self.layout, self.warnings = rate_hz, wiring.layout, wiring.warnings
         self.names = tuple(channels[column].name for column in wiring.electrograms)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rotorbox.detect.detector import Frame, Sighting, TrackingRules
-from rotorbox.detect.ring_edges import EdgeJudge, Evidence
+from rotorbox.detect.ring_edges import LOOSE_LAG, SURE_LAG, EdgeJudge, Evidence
 from rotorbox.detect.ring_mesh import Ring, RingMesh
-from rotorbox.detect.ring_surroundings import LOOSE_LAG, SURE_LAG, Surroundings, survey
+from rotorbox.detect.ring_surroundings import Surroundings, survey
 from rotorbox.geometry.layout import Layout
-from rotorbox.settings import Settings
 
 
 class Bar(NamedTuple):
@@ -35,18 +34,21 @@ TO_ALARM_IF_LOOSE = TO_ALARM._replace(spiral=0.85)
 BEYOND_DOUBT = Bar(coherence=0.7, doubtful=0.0, spiral=0.9)
 OVERDUE_TURNS, OVERDUE_SHARE = 1.2, 0.25
 """A ring has stopped once more than this share of its electrodes have been silent for so long."""
+GAP_MM, GAP_SPACINGS, UNSEEN_TURNS = 22.0, 1.6, 0.5
+"""A ring is a guess if more of its turn than this passes unseen, in gaps wider than both of these."""
 
 
 class RingDetector:
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.rules = TrackingRules(
-            reach_mm=max(10.0, 1.6 * layout.spacing_mm),
+            reach_mm=max(10.0, (1.5 if layout.closed else 2.2) * layout.spacing_mm),
             turns_seen=1.0,
             turns_to_alarm=1.75,
-            patience_turns=0.6,
+            patience_turns=1.0,
             hold_turns=4.0,
         )
         self._layout = layout
+        self._gaps = layout.distances_mm > max(GAP_MM, GAP_SPACINGS * layout.spacing_mm)
         self._judge = EdgeJudge(layout)
         self._mesh = RingMesh(layout, np.ones(len(layout), dtype=bool))
 
@@ -78,13 +80,19 @@ class RingDetector:
         if not TO_HOLD.cleared_by(around):
             return None
         order, oldest = ring.electrodes.tolist(), ages.index(max(ages))
+        unseen = sum(
+            abs(math.remainder(ages[place - 1] - ages[place], 1))
+            for place in range(len(order))
+            if self._gaps[order[place - 1], order[place]]
+        )
+        bar = TO_ALARM if sure else TO_ALARM_IF_LOOSE
         return Sighting(
             centre_mm=ring.centre_mm,
             direction="ccw" if ring.sense > 0 else "cw",
             turns_per_second=1 / around.cycle_s,
             confidence=_confidence(around) * (1 if sure else 0.5),
             electrodes=tuple(order[oldest:] + order[:oldest]),
-            may_alarm=(TO_ALARM if sure else TO_ALARM_IF_LOOSE).cleared_by(around),
+            may_alarm=unseen <= UNSEEN_TURNS and bar.cleared_by(around),
         )
 
 

@@ -20,6 +20,8 @@ STALE_TURNS = 1.5
 """An electrode that has been silent for longer has no phase."""
 SLOWEST_MM_S = 120.0
 """A longer delay than this speed gives is block, not conduction."""
+CORE_MM = 4.0
+"""A finer array lies within a rotor's core, where waves crawl, so it is judged as if it had this spacing."""
 TIMING_S = 0.012
 """The error allowed in a delay."""
 STEADY_S = 0.02
@@ -27,8 +29,10 @@ STEADY_S = 0.02
 MEMORY_S = 0.5
 OPEN_SHARE = 0.3
 """An edge that has lately conducted less often than this lies across a fixed line of block."""
-ALIAS_MARGIN = 2.0
-"""How much slower than the median short edge a wave may cross a long one."""
+ALIAS_POSSIBLE, ALIAS_LIKELY = 2.5, 2.0
+"""How much slower than on the median short edge a wave would have to be, to cross a long one the other way."""
+SURE_LAG, LOOSE_LAG = 0.36, 0.46
+"""The largest step round a ring, in turns, that is firm evidence, and that is evidence at all."""
 
 
 class Evidence(NamedTuple):
@@ -50,7 +54,8 @@ class EdgeJudge:
     def __init__(self, layout: Layout) -> None:
         self._recent = RecentActivations(len(layout), depth=2)
         self._around = np.argsort(layout.distances_mm, axis=1, kind="stable")[:, :NEAR_ELECTRODES].copy()
-        self._short_mm = 1.01 * layout.spacing_mm
+        self._magnification = max(CORE_MM / layout.spacing_mm, 1)
+        self._short_mm = 1.01 * layout.spacing_mm * self._magnification
         # Kept by pair of electrodes, not by edge, so that it outlasts a change of mesh.
         self._memory = np.zeros((len(layout), len(layout), 2))
         self._slowness_s_mm = 0.0
@@ -61,7 +66,12 @@ class EdgeJudge:
         evidence = Evidence(timing[0], timing[1], timing[2], edges[0], edges[1], edges[2])
         _time_electrodes(self._recent.times_s, frame.time_s, frame.good, self._around, *evidence[:3])
         self._slowness_s_mm = _judge_edges(
-            mesh.ends, mesh.lengths_mm, self._short_mm, self._slowness_s_mm, self._memory, *evidence
+            mesh.ends,
+            mesh.lengths_mm * self._magnification,
+            self._short_mm,
+            self._slowness_s_mm,
+            self._memory,
+            *evidence,
         )
         return evidence
 
@@ -120,12 +130,15 @@ def _judge_edges(
         past[0] += (conducts - past[0]) * STEP_S / MEMORY_S
         past[1] += (coherent - past[1]) * STEP_S / MEMORY_S
         # On a long edge, a wave that takes most of a cycle one way looks like a quick one going the other.
-        aliased = ALIAS_MARGIN * slowness_s_mm * length_mm > cycle_s - delay_s
-        usable = live and not aliased and (conducts or past[0] > OPEN_SHARE)
-        lags[edge], doubts[edge], coherence[edge] = lag, abs(lag) if usable else 1.0, past[1]
+        other_way = (cycle_s - delay_s) / (slowness_s_mm * length_mm)
+        usable = live and other_way > ALIAS_LIKELY and (conducts or past[0] > OPEN_SHARE)
+        doubt = abs(lag) if other_way > ALIAS_POSSIBLE else max(abs(lag), SURE_LAG)
+        lags[edge], doubts[edge], coherence[edge] = lag, doubt if usable else 1.0, past[1]
         if conducts and length_mm <= short_mm:
             count = _insert(slownesses, count, delay_s / length_mm)
-    return slowness_s_mm + 0.3 * (slownesses[count // 2] - slowness_s_mm) if count else slowness_s_mm
+    if count == 0:
+        return slowness_s_mm
+    return float(slowness_s_mm + (0.3 if slowness_s_mm else 1.0) * (slownesses[count // 2] - slowness_s_mm))
 
 
 @kernel

@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Integers
-from rotorbox.detect.ring_edges import Evidence
+from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.detect.ring_edges import LOOSE_LAG, STALE_TURNS, SURE_LAG, Evidence
 from rotorbox.detect.ring_mesh import Ring, RingMesh
 from rotorbox.geometry.layout import Layout
 from rotorbox.jit import kernel
 
 NEAR_EDGES = 40
-SURE_LAG, LOOSE_LAG = 0.36, 0.46
-"""The largest step round a ring, in turns, that may raise an alarm, and that may hold one."""
 SAME_CYCLE = 0.35
 """An interval that differs from the local cycle by a larger share holds a missed or extra activation."""
 USUAL_OUTFLOW, WIDE_SPREAD = 0.4, 0.2
@@ -47,7 +45,7 @@ class Surroundings(NamedTuple):
 def survey(ring: Ring, layout: Layout, mesh: RingMesh, evidence: Evidence) -> Surroundings:
     axis = ring.sense * layout.normal(ring.centre_mm)
     offsets_mm = layout.positions_mm - ring.centre_mm
-    return Surroundings(*_survey(ring.electrodes, mesh.ends, offsets_mm, axis, *evidence[1:]))
+    return Surroundings(*_survey(ring.electrodes, mesh.ends, offsets_mm, axis, *evidence))
 
 
 @kernel
@@ -56,6 +54,7 @@ def _survey(
     ends: Integers,
     offsets_mm: Floats,
     axis: Floats,
+    ages: Floats,
     cycles_s: Floats,
     intervals_s: Floats,
     lags: Floats,
@@ -63,9 +62,15 @@ def _survey(
     coherence: Floats,
 ) -> tuple[float, float, float, float, float, float]:
     coherent = doubtful = lag_angle = angles = lag_radius = radii = sizes = total_s = intervals = beyond = 0.0
-    near, on_ring = _nearest_edges(ends, offsets_mm), np.zeros(len(offsets_mm), dtype=np.bool_)
+    on_ring, scar = np.zeros(len(ages), dtype=np.bool_), np.zeros(len(ages), dtype=np.bool_)
+    squared_radius = 0.0
     for electrode in ring:
         on_ring[electrode] = True
+        squared_radius += _dot(offsets_mm[electrode], offsets_mm[electrode]) / len(ring)
+    for electrode in range(len(ages)):
+        inside = _dot(offsets_mm[electrode], offsets_mm[electrode]) < squared_radius
+        scar[electrode] = inside and not ages[electrode] < STALE_TURNS
+    near = _nearest_edges(ends, offsets_mm, scar)
     for edge in near:
         first, second, lag = ends[edge, 0], ends[edge, 1], lags[edge]
         coherent += coherence[edge]
@@ -92,17 +97,20 @@ def _survey(
 
 
 @kernel
-def _nearest_edges(ends: Integers, offsets_mm: Floats) -> Integers:
-    squares, nearest = np.zeros(len(ends)), np.empty(len(ends), dtype=np.int64)
+def _nearest_edges(ends: Integers, offsets_mm: Floats, scar: Mask) -> Integers:
+    """Silence inside the ring is no evidence against it, so edges that touch it are passed over."""
+    squares, nearest, count = np.zeros(len(ends)), np.empty(len(ends), dtype=np.int64), 0
     for edge in range(len(ends)):
+        if scar[ends[edge, 0]] or scar[ends[edge, 1]]:
+            continue
         for axis in range(3):
             squares[edge] += (offsets_mm[ends[edge, 0], axis] + offsets_mm[ends[edge, 1], axis]) ** 2
-        place = min(edge, NEAR_EDGES)
+        place = count
         while place and squares[nearest[place - 1]] > squares[edge]:
             nearest[place] = nearest[place - 1]
             place -= 1
-        nearest[place] = edge
-    return nearest[:NEAR_EDGES]
+        nearest[place], count = edge, min(count + 1, NEAR_EDGES)
+    return nearest[:count]
 
 
 @kernel

@@ -10,7 +10,11 @@ from rotorbox.detect.results import Rotor
 
 LONGEST_HOLD_S = 0.6
 """However slow the rotor, an alarm outlives its last sighting by no more than this."""
-LEAK = 0.25
+LONGEST_WEAK_S = 3.0
+"""Nor does weak evidence alone hold it for longer than this."""
+CLEAR_RING = 6
+"""A ring of fewer electrodes is harder to check against the traces, so it is worth less as evidence."""
+LEAK = 0.4
 """What a turn without firm evidence takes off a track's count, so that flickers do not add up."""
 FOLLOWING = 0.2
 """The weight of a new sighting in a track's current centre and rate."""
@@ -20,7 +24,7 @@ class _Track:
     def __init__(self, sighting: Sighting, seen_s: float, turns_seen: float) -> None:
         self.direction = sighting.direction
         self.start_s = max(seen_s - turns_seen / sighting.turns_per_second, 0.0)
-        self.seen_s = self.evidence_s = seen_s
+        self.seen_s = self.firm_s = self.evidence_s = seen_s
         self.turns = self.turns_seen = turns_seen
         self.alarm: tuple[int, float] | None = None
         self.centre_mm, self.rate_hz = sighting.centre_mm, sighting.turns_per_second
@@ -37,8 +41,9 @@ class _Track:
         )
 
     def add(self, sighting: Sighting, seen_s: float, step_s: float) -> None:
-        firm_s = step_s * sighting.may_alarm
-        gain_s = firm_s - LEAK * (seen_s - self.seen_s - firm_s)
+        earned_s = step_s * sighting.may_alarm
+        gain_s = earned_s - LEAK * (seen_s - self.seen_s - earned_s)
+        self.firm_s = seen_s if sighting.may_alarm else self.firm_s
         self.turns = max(self.turns + gain_s * sighting.turns_per_second, self.turns_seen)
         self.seen_s, self.latest = seen_s, sighting
         self.sightings += 1
@@ -48,7 +53,7 @@ class _Track:
         self.centre_sum_mm = self.centre_sum_mm + sighting.centre_mm
         self.rate_sum_hz += sighting.turns_per_second
         self.confidence_sum += sighting.confidence
-        if sighting.electrodes and sighting.confidence >= self.evidence.confidence:
+        if _worth(sighting) > _worth(self.evidence):
             self.evidence, self.evidence_s = sighting, seen_s
 
 
@@ -90,7 +95,8 @@ class Tracker:
 
     def _survives(self, track: _Track, time_s: float) -> bool:
         turns = self._rules.hold_turns if track.alarm else self._rules.patience_turns
-        return time_s - track.seen_s <= min(turns / track.rate_hz, LONGEST_HOLD_S)
+        hold_s = min(turns / track.rate_hz, LONGEST_HOLD_S)
+        return time_s - track.seen_s <= hold_s and time_s - track.firm_s <= LONGEST_WEAK_S
 
     def _rotor(self, track: _Track, number: int, alarm_s: float, now_s: float) -> Rotor:
         return Rotor(
@@ -107,6 +113,10 @@ class Tracker:
             electrodes=tuple(map(self._names.__getitem__, track.evidence.electrodes)),
             evidence_s=track.evidence_s,
         )
+
+
+def _worth(sighting: Sighting) -> float:
+    return sighting.confidence * min(len(sighting.electrodes), CLEAR_RING)
 
 
 def _point(position_mm: Floats) -> tuple[float, float, float]:

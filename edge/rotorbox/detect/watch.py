@@ -1,7 +1,5 @@
 """The rotor watch over one catheter: runs a detector only while its answer can be trusted."""
 
-from importlib import import_module
-
 import numpy as np
 
 from rotorbox.arrays import Mask
@@ -19,7 +17,7 @@ GOOD_SHARE = 0.5
 class RotorWatch:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
-        self._detector = self._new_detector()
+        self._detector = _new_detector(self._layout, self._settings)
         self._tracker = Tracker(self._detector.rules, layout.names)
         self._running_since_s: float | None = 0.0
 
@@ -38,17 +36,11 @@ class RotorWatch:
             self.interrupt()
             return State.POOR_CONTACT, ()
         if self._running_since_s is None:
-            self._detector, self._running_since_s = self._new_detector(), frame.time_s
+            self._detector, self._running_since_s = _new_detector(self._layout, self._settings), frame.time_s
         sightings = [seen for seen in self._detector.update(frame) if not self._discarded(seen, frame.good)]
         rotors = self._tracker.update(sightings, frame.time_s, now_s)
         ready = rotors or frame.time_s - self._running_since_s >= WARM_UP_S
         return State.WATCHING if ready else State.WARMING_UP, rotors
-
-    def _new_detector(self) -> Detector:
-        method = self._settings.method
-        kind = getattr(import_module(f"rotorbox.detect.{method}"), f"{method.title()}Detector")
-        detector: Detector = kind(self._layout, self._settings)
-        return detector
 
     def _discarded(self, sighting: Sighting, good: Mask) -> bool:
         rule = self._settings.quality.discard
@@ -56,3 +48,18 @@ class RotorWatch:
             return False
         nearest = self._layout.nearest(sighting.centre_mm)
         return not good[nearest] or (rule == "expanded" and not good[self._layout.neighbours[nearest]].all())
+
+
+def _new_detector(layout: Layout, settings: Settings) -> Detector:
+    """Only the chosen method is imported, since each brings its own libraries and kernels."""
+    if settings.method == "flow":
+        from rotorbox.detect.flow import FlowDetector
+
+        return FlowDetector(layout, settings)
+    if settings.method == "phase":
+        from rotorbox.detect.phase import PhaseDetector
+
+        return PhaseDetector(layout, settings)
+    from rotorbox.detect.ring import RingDetector
+
+    return RingDetector(layout)

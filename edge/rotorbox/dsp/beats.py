@@ -28,6 +28,7 @@ HALVING = samples(0.45)
 NOISE_FACTOR = 3.0
 FLOOR_MV = 0.004
 ABSENT_AFTER = samples(3.0)
+LEARNING = samples(2.0)
 
 
 class Qrs(NamedTuple):
@@ -58,6 +59,7 @@ class BeatDetector:
         self._height = 0.0
         self._last_r = -ABSENT_AFTER
         self._interval = samples(1.0)
+        self._early: list[tuple[Beat, float]] = []
 
     @property
     def present(self) -> bool:
@@ -77,6 +79,17 @@ class BeatDetector:
             beats += self.close(self.ecg.end)
         return beats
 
+    def vouch(self, beats: list[Beat], final: bool = False) -> list[Beat]:
+        """Hold back the first beats until there are others to show which were mere P, T or f waves."""
+        if self.ecg.end >= LEARNING and not self._early:
+            return beats
+        self._early += [(beat, self._heights[-1]) for beat in beats]
+        if self.ecg.end < LEARNING and not final:
+            return []
+        early, self._early = self._early, []
+        strongest = max([self._height, *(height for _, height in early)])
+        return [beat for beat, height in early if height >= THRESHOLD_SHARE * strongest]
+
     def close(self, limit: int) -> list[Beat]:
         """Finish the open beat, whose T wave ends before `limit`."""
         if self.open is None:
@@ -88,9 +101,6 @@ class BeatDetector:
         return [Beat(q, r, s, s + t_wave_end(self.ecg.span(s, stop), samples(0.1)))]
 
     def _consider(self, position: int, height: float) -> list[Beat]:
-        if not self._heights and height * THRESHOLD_SHARE > self._height:
-            # With no beat to compare it with, a P or T wave was taken for the first.
-            self.open, self._last_r = None, -ABSENT_AFTER
         since = position - self._last_r
         if since < REFRACTORY:
             if self.open and height > 1.3 * self._height:

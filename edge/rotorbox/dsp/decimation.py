@@ -6,6 +6,7 @@ of its 64 bits. Output saturates at 24 bits.
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ KAISER_BETA = 6.0
 MAX_PHASES = 4096
 
 
+class Decimated(NamedTuple):
+    step: Counts
+    valid: Mask
+    """For each channel, whether every sample that went into the step was valid."""
+    source: Counts
+    """The newest input samples that went into it, a step's worth."""
+
+
 class Decimator:
     """A polyphase windowed-sinc filter. Output sample k is the input at exactly k / 500 s."""
 
@@ -30,6 +39,7 @@ class Decimator:
         ratio = Fraction(rate_hz).limit_denominator(10_000) / DETECTION_RATE_HZ
         stretch = max(1.0, float(ratio))
         self._inputs, self._outputs = ratio.as_integer_ratio()
+        self._step_inputs = math.ceil(STEP_SAMPLES * ratio)
         self._half = math.ceil(HALF_WIDTH * stretch)
         self._taps = _quantised(_design(min(self._outputs, MAX_PHASES), self._half, stretch))
         self._samples = np.zeros((0, channels), dtype=np.int32)
@@ -42,19 +52,18 @@ class Decimator:
         last = steps * STEP_SAMPLES - 1
         return last * self._inputs // self._outputs + self._half + 1
 
-    def push(self, counts: Counts, valid: Mask) -> list[tuple[Counts, Mask]]:
-        """Return each completed step, with the channels whose every contributing sample was valid."""
+    def push(self, counts: Counts, valid: Mask) -> list[Decimated]:
         if not len(counts):
             return []
         self._append(counts, valid)
         steps = []
-        while self.samples_needed(self.steps + 1) <= self._first + len(self._samples):
+        while (stop := self.samples_needed(self.steps + 1) - self._first) <= len(self._samples):
             whole, part = self._position(self.steps)
             step = np.empty((STEP_SAMPLES, counts.shape[1]), dtype=np.int32)
             usable = np.empty(counts.shape[1], dtype=bool)
             ratio = self._inputs, self._outputs
             _filter(self._samples[whole:], self._valid[whole:], self._taps, part, ratio, step, usable)
-            steps.append((step, usable))
+            steps.append(Decimated(step, usable, self._samples[stop - self._step_inputs : stop]))
             self.steps += 1
         spent = self._position(self.steps)[0]
         self._samples, self._valid = self._samples[spent:], self._valid[spent:]

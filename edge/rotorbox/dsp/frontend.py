@@ -35,7 +35,7 @@ class CleanStep(NamedTuple):
     present: Mask
     """For each channel, whether those samples were all there."""
     newest: Counts
-    """Like `raw` but not delayed, so that a fault is seen as early as can be."""
+    """The input itself, neither filtered nor delayed, so that a fault is seen as early as can be."""
     newest_valid: Mask
     beats: list[Beat]
     ecg_present: bool
@@ -79,10 +79,10 @@ class FrontEnd:
         return [self._step(*step) for step in self._decimator.push(counts, valid)]
 
     def last_beat(self) -> list[Beat]:
-        """At the end of a record, the beat whose T wave is still awaited."""
-        return self._beats.close(self._beats.ecg.end)
+        """At the end of a record, the beats still held back."""
+        return self._beats.vouch(self._beats.close(self._beats.ecg.end), final=True)
 
-    def _step(self, raw: Counts, valid: Mask) -> CleanStep:
+    def _step(self, raw: Counts, valid: Mask, source: Counts) -> CleanStep:
         filtered = self._mains.push(self._baseline.push(raw, valid), valid)
         beats = self._beats.push(filtered[:, -1]) if self._has_ecg else []
         raw, valid = raw[:, : self._count], valid[: self._count]
@@ -98,9 +98,9 @@ class FrontEnd:
             clean=clean,
             slope=clean_slope,
             present=present,
-            newest=raw,
+            newest=np.ascontiguousarray(source[:, : self._count]),
             newest_valid=valid,
-            beats=beats,
+            beats=self._beats.vouch(beats),
             ecg_present=self._has_ecg and self._beats.present,
             mains_hz=self._mains.mains_hz,
         )
