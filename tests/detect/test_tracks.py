@@ -26,7 +26,7 @@ def test_an_alarm_comes_after_enough_turns_and_is_held_for_a_while():
 
 def test_weak_evidence_holds_an_alarm_but_raises_none():
     weak = [[seen(may_alarm=False)]] * 40
-    assert not any(follow([[seen()]] + weak))
+    assert not any(follow([[seen()], *weak]))
     assert follow([[seen()]] * 6 + weak)[-1]
     assert not follow([[seen()]] * 6 + 2 * weak)[-1]
 

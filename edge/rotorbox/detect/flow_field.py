@@ -91,4 +91,4 @@ class FlowField:
             self._window.popleft()
         if len(self._window) < steps - 1:
             return None
-        return np.asarray(sum(self._window)) / len(self._window)
+        return np.asarray(sum(self._window) / len(self._window))

@@ -35,7 +35,7 @@ class Rectifier:
     def push(self, slope: Counts) -> Floats:
         if self._bipolar:
             self._sizes.append(np.abs(slope, dtype=np.float64))
-            return self._smoothing @ self._sizes.latest(self._smoothing.shape[1])
+            return np.asarray(self._smoothing @ self._sizes.latest(self._smoothing.shape[1]))
         if self._automatic:
             self._vote(slope)
         return np.maximum(self._sign * slope, 0)

@@ -86,7 +86,7 @@ class FrontEnd:
         filtered = self._mains.push(self._baseline.push(raw, valid), valid)
         beats = self._beats.push(filtered[:, -1]) if self._has_ecg else []
         raw, valid = raw[:, : self._count], valid[: self._count]
-        clean = self._canceller.push(filtered[:, : self._count], self._cancel and valid.any(), beats)
+        clean = self._canceller.push(filtered[:, : self._count], self._cancel and bool(valid.any()), beats)
         clean, clean_slope = self._slope.push(clean)
         self._waiting.append((raw, valid))
         delayed, present = self._waiting.popleft()

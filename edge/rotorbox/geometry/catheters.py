@@ -12,13 +12,14 @@ from rotorbox.geometry.layout import Layout
 def grid_positions(columns: int, rows: int, spacing_mm: float) -> Floats:
     """Row by row from the bottom left, centred on the origin."""
     x, y = np.meshgrid(np.arange(columns) - (columns - 1) / 2, np.arange(rows) - (rows - 1) / 2)
-    return np.stack([x.ravel(), y.ravel(), np.zeros(x.size)], axis=1) * spacing_mm
+    return np.column_stack([x.ravel() * spacing_mm, y.ravel() * spacing_mm, np.zeros(x.size)])
 
 
 def _star() -> Floats:
     """Five arms counter-clockwise from +x, each from its tip inwards, spaced 2-6-2 mm."""
     angle, radius = np.meshgrid(np.radians(np.arange(5) * 72), [15.0, 13.0, 7.0, 5.0], indexing="ij")
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle), 0 * radius], axis=-1).reshape(-1, 3)
+    x, y = (radius * np.cos(angle)).ravel(), (radius * np.sin(angle)).ravel()
+    return np.column_stack([x, y, np.zeros(x.size)])
 
 
 def _basket() -> Floats:

@@ -54,7 +54,7 @@ class Layout:
     @cached_property
     def distances_mm(self) -> Floats:
         squares = sum((axis[:, None] - axis) ** 2 for axis in self.positions_mm.T)
-        return np.sqrt(np.asarray(squares))
+        return np.asarray(np.sqrt(squares))
 
     @cached_property
     def centre_mm(self) -> Floats:
@@ -107,7 +107,7 @@ class Layout:
                 local = Delaunay(points @ self.plane[:2].T).simplices
         except QhullError:
             return np.empty((0, 3), dtype=np.int64)
-        triangles = indices[local].astype(np.int64)
+        triangles: Integers = indices[local].astype(np.int64)
         corners = self.positions_mm[triangles]
         facing = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         backwards = (facing * self.normals(corners.mean(axis=1))).sum(axis=1) < 0
@@ -123,7 +123,7 @@ class Layout:
         """True for each pair of electrodes that share a triangle's edge."""
         joined = np.zeros((len(self), len(self)), dtype=bool)
         joined[self.triangles, np.roll(self.triangles, 1, axis=1)] = True
-        return joined | joined.T
+        return np.asarray(joined | joined.T)
 
     @cached_property
     def spacing_mm(self) -> float:
@@ -132,7 +132,7 @@ class Layout:
 
     @property
     def _gaps_mm(self) -> Floats:
-        return self.distances_mm + np.diag(np.full(len(self), np.inf))
+        return np.where(np.eye(len(self), dtype=bool), np.inf, self.distances_mm)
 
     @cached_property
     def _principal_axes(self) -> tuple[Floats, Floats]:

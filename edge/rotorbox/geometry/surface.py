@@ -107,7 +107,7 @@ def unit(vectors: Floats) -> Floats:
 
 def distances(points: Floats, others: Floats) -> Floats:
     squares = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, others.T, strict=True))
-    return np.sqrt(np.asarray(squares))
+    return np.asarray(np.sqrt(squares))
 
 
 def spline_weights(points: Floats, sites: Floats, order: int) -> Floats:
