@@ -1,0 +1,53 @@
+"""The built wheel holds all that the commands need, outside the checkout."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import rotorbox
+
+ROOT = Path(__file__).resolve().parents[1]
+SOURCE_ROOTS = {"rotorbox": "edge", "rotorbox_hw": "hw", "rotorbox_models": "models"}
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True
+    )
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def files_of(package):
+    return {
+        path.relative_to(package)
+        for path in package.rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+def test_the_wheel_holds_the_three_packages_whole_and_nothing_else(unpacked):
+    assert {path.name for path in unpacked.iterdir() if path.suffix != ".dist-info"} == set(SOURCE_ROOTS)
+    for package, root in SOURCE_ROOTS.items():
+        assert files_of(unpacked / package) == files_of(ROOT / root / package)
+
+
+def test_the_wheel_loads_its_own_forest(unpacked):
+    script = "import rotorbox_models.forest as f, rotorbox.detect.quality as q; q.load_forest(None); print(f.SHIPPED_MODEL)"
+    environment = os.environ | {"PYTHONPATH": str(unpacked)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=unpacked, env=environment, capture_output=True, text=True
+    )
+    assert done.stdout.startswith(str(unpacked)), done.stderr
+
+
+def test_every_public_name_is_there_and_no_other():
+    assert all(hasattr(rotorbox, name) for name in rotorbox.__all__)
+    assert not hasattr(rotorbox, "Pipeline")
