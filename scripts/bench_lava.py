@@ -1,6 +1,6 @@
 """Accuracy of `rotorbox lava` on simulated scar, and its cost as maps grow.
 
-Seeds from 1000 up were never used for tuning. The baseline is the seeds alone, without growth.
+Seeds from 3000 up were never used for tuning. The baseline is the seeds alone, without growth.
 """
 
 import argparse
@@ -83,7 +83,7 @@ def cost(counts, distance):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--maps", type=int, default=12)
     parser.add_argument("--distance", choices=["straight", "surface"], default="straight")
     parser.add_argument(

@@ -26,6 +26,15 @@ def test_no_ecg_amplitude_or_polarity_is_assumed(gain):
     assert find_rhythm(gain * ecg(clock()), 1000).onsets_s == pytest.approx(ONSETS_S, abs=0.01)
 
 
+@pytest.mark.parametrize("qrs_s", [0.14, 0.18])
+def test_a_notch_does_not_end_the_qrs(qrs_s):
+    t = clock()
+    lobes = ((0.22, 0.32), (0.5, 0.23), (0.78, 0.41))
+    notched = sum(mv * lobe(t, ONSETS_S + place * qrs_s, qrs_s / 10) for place, mv in lobes)
+    rhythm = find_rhythm(notched, 1000)
+    assert (rhythm.onset_s, rhythm.qrs_s) == pytest.approx((ONSETS_S[-1], qrs_s), abs=0.025)
+
+
 def test_a_beat_that_the_record_cuts_short_is_not_the_one_annotated():
     assert find_rhythm(ecg(clock(duration_s=1.85)), 1000).onset_s == pytest.approx(ONSETS_S[1], abs=0.01)
 

@@ -88,15 +88,16 @@ def remove_hum(values: Floats, rate_hz: float) -> Floats:
         return values
     # Fitted to the differences, in which wander and slow waves are small.
     waves, inverse_gram = _hum_basis(values.shape[-1] - 1, rate_hz)
-    residual = change = np.diff(values).astype(np.float32)
-    for _ in range(HUM_ROUNDS):
-        limit = HUM_CLIP * quantile(np.abs(residual[..., ::7]), 0.5)[..., None]
-        sizes = np.minimum(np.maximum(residual, -limit), limit) @ waves.T @ inverse_gram
-        residual = residual - sizes @ waves
-        if (np.abs(sizes) < HUM_SETTLED * limit).all():
-            break
     cleaned = values.copy()
-    cleaned[..., 1:] -= np.cumsum(change - residual, axis=-1)
+    for row in np.atleast_2d(cleaned):
+        residual = change = (row[1:] - row[:-1]).astype(np.float32)
+        for _ in range(HUM_ROUNDS):
+            limit = HUM_CLIP * float(quantile(np.abs(residual[::7]), 0.5))
+            sizes = inverse_gram @ (waves @ np.minimum(np.maximum(residual, -limit), limit))
+            residual = residual - sizes @ waves
+            if np.abs(sizes).max() < HUM_SETTLED * limit:
+                break
+        row[1:] -= np.cumsum(change - residual)
     return cleaned
 
 

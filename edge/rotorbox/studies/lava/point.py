@@ -84,17 +84,17 @@ def examine(traces: Traces, rhythm: Rhythm) -> Point | None:
         return None
     signals, blanked = _cleaned(traces, rhythm, qrs)
     activity = find_activity(signals, traces.rate_hz, blanked)
-    point = _annotate(signals, activity, rhythm, traces.rate_hz)
+    point = _annotate(signals, blanked, activity, rhythm, traces.rate_hz)
     if rhythm.chosen >= 3 and not point.repeats_outside_qrs.any():
         before = replace(rhythm, chosen=rhythm.chosen - 1)
         since_s = activity.candidates.times_s[activity.candidates.scores > LEAST_SCORE] - before.onset_s
         if ((since_s > rhythm.qrs_s) & (since_s < rhythm.cycle_s)).any():
-            other = _annotate(signals, activity, before, traces.rate_hz)
+            other = _annotate(signals, blanked, activity, before, traces.rate_hz)
             return other if other.repeats_outside_qrs.any() else point
     return point
 
 
-def _annotate(signals: Scales, activity: Activity, rhythm: Rhythm, rate_hz: float) -> Point:
+def _annotate(signals: Scales, blanked: Mask, activity: Activity, rhythm: Rhythm, rate_hz: float) -> Point:
     onset_s, end_s = rhythm.onset_s, float(rhythm.ends_s[rhythm.chosen])
     qrs, beat = _spans(rhythm, rate_hz)
     slopes = signals.slope(DOWNSTROKE_SCALE_S)[:, qrs]
@@ -110,7 +110,7 @@ def _annotate(signals: Scales, activity: Activity, rhythm: Rhythm, rate_hz: floa
         centre_s=rhythm.centre_s,
         cycle_s=rhythm.cycle_s,
         beats=len(rhythm.onsets_s),
-        bipolar_mv=float(np.ptp(signals.row(0).detail(VOLTAGE_SCALE_S)[beat])),
+        bipolar_mv=float(np.ptp(np.where(blanked, 0, signals.row(0).detail(VOLTAGE_SCALE_S))[beat])),
         downstroke_s=(qrs.start + int(falls.argmax())) / rate_hz - onset_s,
         downstroke_mv_per_s=float(falls.max()),
         candidates=own,
@@ -123,7 +123,7 @@ def _annotate(signals: Scales, activity: Activity, rhythm: Rhythm, rate_hz: floa
 def _spans(rhythm: Rhythm, rate_hz: float) -> tuple[slice, slice]:
     """The samples of the annotated QRS, and of its whole beat."""
     onset_s = rhythm.onset_s
-    limits_s = (onset_s, onset_s + rhythm.qrs_s), (onset_s - QRS_MARGIN_S, rhythm.ends_s[rhythm.chosen])
+    limits_s = (onset_s, onset_s + rhythm.qrs_s), (onset_s - BEFORE_ONSET_S, rhythm.ends_s[rhythm.chosen])
     qrs, beat = (slice(max(round(start * rate_hz), 0), round(end * rate_hz) + 1) for start, end in limits_s)
     return qrs, beat
 

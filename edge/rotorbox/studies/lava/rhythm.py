@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
-from rotorbox.dsp.delineation import qrs_limits
-from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.studies.lava.filters import Scales, bridge, local_peaks, quantile, remove_hum, windows
 from rotorbox.studies.lava.stimuli import ecg_spikes
 
@@ -23,7 +21,14 @@ BEAT_SHARE = 0.6
 """A peak this tall beside the usual beat is a beat of some kind; a lower one may be a T wave."""
 LONE_CONTRAST = 5.0
 REFRACTORY_S = 0.15
-QRS_REACH_S = 0.13
+QRS_REACH_S, SHAPE_REACH_S = 0.16, 0.1
+EDGE_SHARE, NOISIEST_SHARE = 0.09, 0.2
+"""Of the steepest slope: the QRS ends where it stays under the first, or under noise up to the second."""
+NOISE_FACTOR = 3.0
+NOTCH_S = 0.028
+"""Scar notches the QRS, and a flat stretch this short does not end it."""
+PLATEAU_SHARE = 0.35
+"""Nor does a longer one this far off the baseline, between strokes this steep."""
 ALIGNMENT_S = 0.05
 LEAST_LIKENESS = 0.8
 WHOLE_WITHIN_S = 0.04
@@ -91,7 +96,7 @@ def find_rhythm(ecg: Floats, rate_hz: float) -> Rhythm | None:
 
 def _usual_beats(slope: Floats, peaks: Integers, heights: Floats, rate_hz: float) -> tuple[Mask, Integers]:
     """Which peaks have the commonest tall shape, and the shifts that align them with it."""
-    reach, play = round(0.75 * QRS_REACH_S * rate_hz), round(ALIGNMENT_S * rate_hz)
+    reach, play = round(SHAPE_REACH_S * rate_hz), round(ALIGNMENT_S * rate_hz)
     shapes, wide = windows(slope, peaks, reach), windows(slope, peaks, reach + play)
     sizes = np.linalg.norm(shapes, axis=1)
     best = np.zeros(len(peaks), dtype=bool), np.zeros(len(peaks), dtype=np.int64)
@@ -109,8 +114,15 @@ def _usual_beats(slope: Floats, peaks: Integers, heights: Floats, rate_hz: float
 
 def _limits(slope: Floats, rate_hz: float) -> tuple[float, float, float]:
     """Of the mean beat: the onset from its first sample, and the end and the centre from the onset."""
-    times_s = np.arange(0, len(slope) / rate_hz, 1 / DETECTION_RATE_HZ)
-    slope = np.interp(times_s, np.arange(len(slope)) / rate_hz, slope)
-    onset, end = qrs_limits(np.cumsum(slope), len(slope) // 2)
-    power = slope[onset : end + 1] ** 2 + 1e-12
-    return times_s[onset], times_s[end - onset], float(power @ times_s[: len(power)] / power.sum())
+    size = np.abs(slope)
+    noise = min(NOISE_FACTOR * float(quantile(size, 0.25)), NOISIEST_SHARE * size.max())
+    height = np.abs(np.cumsum(slope))
+    strokes = np.flatnonzero(size >= PLATEAU_SHARE * size.max())
+    plateau = np.zeros(len(slope), dtype=bool)
+    plateau[strokes[0] : strokes[-1]] = height[strokes[0] : strokes[-1]] > PLATEAU_SHARE * height.max()
+    steep = np.flatnonzero(plateau | (size >= max(EDGE_SHARE * size.max(), noise)))
+    stretches = np.cumsum(np.diff(steep, prepend=steep[0]) > NOTCH_S * rate_hz)
+    own = steep[stretches == stretches[np.abs(steep - len(slope) // 2).argmin()]]
+    power = slope[own[0] : own[-1] + 1] ** 2
+    centre = power @ np.arange(len(power)) / power.sum()
+    return float(own[0] / rate_hz), float((own[-1] - own[0]) / rate_hz), float(centre / rate_hz)
