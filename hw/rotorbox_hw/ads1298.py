@@ -179,8 +179,9 @@ class Ads1298:
         port.sleep(REFERENCE_SETTLING_S)
         # Falls of DRDY from before the reset belong to no frame.
         port.wait_ready(0)
-        self._send(RDATAC)
+        # In RDATAC mode a chip need heed nothing but SDATAC. The first DRDY is four conversions away.
         self._send(START)
+        self._send(RDATAC)
 
     def stop(self) -> None:
         self._send(SDATAC)

@@ -157,11 +157,10 @@ class EmulatedChain:
 
     def _execute(self, data: bytes, speed_hz: int) -> bytes:
         opcode = data[0]
+        _demand(not self._continuous or opcode == 0x11, "in RDATAC mode, send SDATAC first")
         if opcode & 0xE0 in (0x20, 0x40):
-            _demand(not self._continuous, "registers are out of reach in RDATAC mode: send SDATAC first")
             return self._access_registers(data)
         if opcode == 0x12:
-            _demand(not self._continuous, "RDATA is for use after SDATAC")
             return b"\0" + self._shift_out(len(data) - 1, speed_hz)
         _demand(len(data) == 1, f"opcode 0x{opcode:02X} takes no more bytes")
         if opcode in (0x10, 0x11):

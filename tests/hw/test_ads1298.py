@@ -126,6 +126,7 @@ def test_a_register_that_does_not_read_back_is_refused():
     ("commands", "speed_hz", "complaint"),
     [
         (["20 00 00"], SLOW, "SDATAC first"),
+        (["11", "10", "08"], SLOW, "SDATAC first"),
         (["11", "20 00 00"], 8_000_000, "within 4 clocks"),
         (["11"], 25_000_000, "over 20 MHz"),
         (["11", "43 00 80"], SLOW, "bit 6 of CONFIG3"),
@@ -133,7 +134,7 @@ def test_a_register_that_does_not_read_back_is_refused():
         (["11", "40 00 92"], SLOW, "read-only"),
         (["11", "41 01 85"], SLOW, "count"),
         (["11", "43 00 C0", "08"], SLOW, "reference"),
-        (["06", "11"], SLOW, "too soon"),
+        (["11", "06", "11"], SLOW, "too soon"),
         (["00 11"], SLOW, "DIN must stay low"),
         (["00" * 300], 500_000, "outlasts a conversion"),
     ],
