@@ -7,6 +7,7 @@ from rotorbox.box.alarms import ALARMS, AlarmUnits, Button, Levels, levels
 from rotorbox.box.config import AlarmsConfig, Config
 from rotorbox_hw.errors import HardwareError
 from rotorbox_hw.pins import FakePins, Header
+from support.box import wait
 
 TIMES_S = np.arange(0.005, 30, 0.01)
 LED, READY, AMBER, BUZZER, MOTOR = OUTPUTS = (17, 27, 22, 18, 23)
@@ -74,6 +75,18 @@ def test_closing_leaves_the_safe_state(failed):
     units.write(Levels(*[True] * 5))
     units.close(failed)
     assert high(header) == ({AMBER} if failed else set())
+
+
+@pytest.mark.parametrize("signal", ["clear", "cw"])
+def test_a_main_loop_that_hangs_leaves_only_the_amber_light_until_it_returns(signal):
+    header = Header()
+    units = units_on(header)
+    units.update(signal, False, 0.0)
+    before = high(header)
+    with units.guarded():
+        wait(lambda: high(header) == {AMBER})
+    units.update(signal, False, 0.01)
+    assert high(header) == before != {AMBER}
 
 
 def test_pins_that_cannot_be_had_are_reported_and_tried_again():

@@ -6,7 +6,6 @@ import select
 import signal
 import socket
 import tempfile
-import time
 
 import pytest
 
@@ -17,7 +16,7 @@ from rotorbox.box.hardware import Rig
 from rotorbox.box.policy import STOPPED
 from rotorbox.cli import console
 from rotorbox.formats.opening import open_recording
-from support.box import PATIENCE_S, configured, level, on_glass, plan_for, save, until
+from support.box import PATIENCE_S, configured, level, on_glass, plan_for, save, until, wait
 from support.episodes import episode
 
 ROTOR_LED, FAULT_LED = 17, 22
@@ -27,13 +26,6 @@ ROTOR_LED, FAULT_LED = 17, 22
 def plan(tmp_path):
     made, config = episode("rotor", "star20", noise="clean"), configured(monitor=MonitorConfig(enabled=False))
     return plan_for(save(tmp_path / "in.bdf", made.recording), made.layout, loop=True, config=config)
-
-
-def wait(condition):
-    deadline_s = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.01)
 
 
 def high(rig):

@@ -1,9 +1,13 @@
+import os
 import queue
+import signal
 import subprocess
 import sys
 
+from rotorbox.box.hardware import Rig
+from rotorbox.box.messages import Ready
 from rotorbox.box.workers import Died, Worker
-from support.box import PATIENCE_S
+from support.box import CONFIG, PATIENCE_S
 
 
 def test_only_the_detector_and_the_monitor_load_the_heavy_libraries():
@@ -22,3 +26,15 @@ def test_a_process_that_keeps_dying_is_restarted_ever_more_slowly(capfd):
             assert inbox.get(timeout=PATIENCE_S) == (worker, Died())
             worker.bury(now_s)
     assert starts == [0.0, 0.1, 0.6, 1.6]
+
+
+def test_a_worker_outlives_the_signals_that_systemd_sends_to_the_whole_service():
+    inbox = queue.SimpleQueue()
+    worker = Worker("display", "rotorbox.box.display", (CONFIG, Rig()), inbox)
+    worker.tend(0.0)
+    assert inbox.get(timeout=PATIENCE_S) == (worker, Ready())
+    for number in (signal.SIGTERM, signal.SIGABRT):
+        os.kill(worker.process.pid, number)
+    worker.dismiss()
+    worker.join(PATIENCE_S)
+    assert worker.process.exitcode == 0

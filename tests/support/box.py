@@ -42,6 +42,13 @@ def configured(**tables):
     return msgspec.structs.replace(CONFIG, **tables)
 
 
+def wait(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s
+        time.sleep(0.01)
+
+
 def until(box, condition):
     deadline_s = time.monotonic() + PATIENCE_S
     while True:

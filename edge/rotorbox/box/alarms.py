@@ -1,7 +1,9 @@
 """The lights, the buzzer, the motor and the button."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -15,6 +17,8 @@ Press = Literal["short", "long"]
 DEBOUNCE_S = 0.03
 LONG_PRESS_S = 2.0
 RETRY_S = 1.0
+STALE_S = 0.8
+"""After this long without word from the main loop, the lights and the OLED stop repeating its verdict."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,31 @@ class AlarmUnits:
         self._written = Levels()
         self._button = Button()
         self._signal: Signal = "off"
-        self._since_s = self._retry_s = self._muted_until_s = 0.0
+        self._since_s = self._retry_s = self._muted_until_s = self._updated_s = 0.0
         self._warning_since_s: float | None = None
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Meanwhile a thread shows amber if updates stop: a loop that hangs must not leave green on.
+
+        No other process could do it, since gpiod gives the lines to one alone.
+        """
+        done = threading.Event()
+
+        def guard() -> None:
+            while not done.wait(STALE_S / 8):
+                with self._lock, suppress(HardwareError, OSError):
+                    if self._pins is not None and time.monotonic() - self._updated_s > STALE_S:
+                        self.write(Levels(fault_led=True))
+
+        thread = threading.Thread(target=guard, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
 
     def mute(self, now_s: float, muted: bool) -> None:
         self._muted_until_s = now_s + self._config.alarms.mute_s * muted
@@ -120,12 +147,14 @@ class AlarmUnits:
         )
         if self._pins is None and now_s < self._retry_s:
             return None
-        try:
-            return self._button.update(self.write(wanted).pressed(), now_s)
-        except (HardwareError, OSError) as error:
-            self.close(failed=True)
-            self.error, self._retry_s = str(error), now_s + RETRY_S
-            return None
+        with self._lock:
+            self._updated_s = now_s
+            try:
+                return self._button.update(self.write(wanted).pressed(), now_s)
+            except (HardwareError, OSError) as error:
+                self.close(failed=True)
+                self.error, self._retry_s = str(error), now_s + RETRY_S
+                return None
 
     def write(self, wanted: Levels) -> Pins:
         if self._pins is None:

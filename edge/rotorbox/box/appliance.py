@@ -84,10 +84,11 @@ class Box:
     def run(self) -> None:
         """Until stopped or the replay ends. A service outlasts its replay and its faults."""
         session, is_service = self.session, self.plan.runtime_dir is not None
-        while not self.stopping and (is_service or not session.ending):
-            self.turn()
-            if not is_service and "settings" in session.faults:
-                raise InputError(self.verdict.detail)
+        with self._units.guarded():
+            while not self.stopping and (is_service or not session.ending):
+                self.turn()
+                if not is_service and "settings" in session.faults:
+                    raise InputError(self.verdict.detail)
         session.finish()
         deadline_s = math.inf
         while not session.ended and time.monotonic() < deadline_s:

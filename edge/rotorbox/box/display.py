@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 
-from rotorbox.box.alarms import AlarmUnits, Levels
+from rotorbox.box.alarms import STALE_S, AlarmUnits, Levels
 from rotorbox.box.config import Config
 from rotorbox.box.hardware import Rig, open_oled, open_pins
 from rotorbox.box.messages import Ready, Trouble
@@ -14,7 +14,6 @@ from rotorbox_hw.errors import HardwareError
 
 REDRAW_S = 0.4
 """Only a write shows that the bus has failed."""
-STALE_S = 0.8
 FAILED = Screen("fault", "BOX STOPPED", detail="The firmware is not responding, and nothing is watched")
 PIN_ATTEMPTS = 10
 

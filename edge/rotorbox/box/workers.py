@@ -194,6 +194,7 @@ def _main(
     module: str, connection: Connection, heartbeat: ctypes.c_double, arguments: tuple[Any, ...]
 ) -> None:
     # Signals reach the whole group at once; the parent alone decides the order of stopping.
-    for number in STOP_SIGNALS:
+    # SIGABRT is from systemd's watchdog, after which the recording and the outputs still need seeing to.
+    for number in (*STOP_SIGNALS, signal.SIGABRT):
         signal.signal(number, signal.SIG_IGN)
     import_module(module).work(Link(connection, heartbeat), *arguments)
