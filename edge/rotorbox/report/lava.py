@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -76,15 +77,21 @@ def _draw_map(page: Page, lava: LavaMap) -> None:
     figure, views = figures.new_figure(
         columns=2, height=4.9, subplot_kw={"projection": "3d", "proj_type": "ortho", "computed_zorder": False}
     )
+    axes: Any  # The type stubs know only flat axes.
     for axes, view in zip(views, ((elevation, azimuth), (20, azimuth + 90)), strict=True):
         for style, (colour, marker) in STYLES.items():
             if (own := styles == style).any():
-                options = {"s": size, "marker": marker, "label": style, "linewidths": float(marker == "x")}
+                options: dict[str, Any] = {
+                    "s": size,
+                    "marker": marker,
+                    "label": style,
+                    "linewidths": float(marker == "x"),
+                }
                 axes.scatter(*positions_mm[own].T, color=colour, depthshade=False, rasterized=True, **options)
         axes.set(**limits, xlabel="x (mm)", ylabel="y (mm)", zlabel="z (mm)")
 
-        axes.view_init(*view)  # type: ignore[attr-defined]
-        axes.set_box_aspect(high_mm - low_mm, zoom=0.95)  # type: ignore[arg-type, call-arg]
+        axes.view_init(*view)
+        axes.set_box_aspect(high_mm - low_mm, zoom=0.95)
         axes.locator_params(nbins=4)
     handles = views[0].get_legend_handles_labels()[0]
     figure.legend(
