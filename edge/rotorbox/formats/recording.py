@@ -1,8 +1,8 @@
 """A recording of any format, read a block at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -12,14 +12,6 @@ from rotorbox.geometry.layout import Layout
 from rotorbox.settings import Settings
 
 BLOCK_VALUES = 1 << 17
-
-
-class LeadOff(NamedTuple):
-    """Samples start..stop of one channel, recorded while its lead was off."""
-
-    channel: int
-    start: int
-    stop: int
 
 
 @dataclass(frozen=True)
@@ -40,7 +32,6 @@ class Recording:
     layout: Layout | None = None
     settings: Settings | None = None
     mv_per_count: float = MV_PER_COUNT
-    lead_off: tuple[LeadOff, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_array(
@@ -72,11 +63,4 @@ class Recording:
 
     def counts(self) -> Iterator[tuple[Counts, Mask]]:
         """Blocks as the pipeline takes them: counts, and which of them can be used."""
-        position = 0
-        for block in self.stream():
-            counts, valid = to_counts(block, self.mv_per_count)
-            for span in self.lead_off:
-                if span.stop > position and span.start < position + len(block):
-                    valid[max(span.start - position, 0) : span.stop - position, span.channel] = False
-            position += len(block)
-            yield counts, valid
+        return (to_counts(block, self.mv_per_count) for block in self.stream())

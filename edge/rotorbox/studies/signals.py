@@ -53,12 +53,9 @@ def at_detection_rate(values: Floats, rate_hz: float) -> Floats:
 
 
 def read_span(recording: Recording, start_s: float, duration_s: float) -> Floats:
-    """As much of the span as there is, NaN where a lead was off."""
+    """As much of the span as there is."""
     start = round(start_s * recording.rate_hz)
-    values = recording.read(start, start + round(duration_s * recording.rate_hz))
-    for span in recording.lead_off:
-        values[max(span.start - start, 0) : max(span.stop - start, 0), span.channel] = np.nan
-    return values
+    return recording.read(start, start + round(duration_s * recording.rate_hz))
 
 
 def mostly_present(values: Floats) -> Mask:
