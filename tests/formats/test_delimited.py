@@ -184,3 +184,24 @@ def test_rows_that_are_passed_over_are_reported(opened):
 )
 def test_an_ambiguous_or_damaged_table_says_how_to_settle_it(tmp_path, text, cause):
     assert cause in refusal(save(tmp_path / "a.csv", text))
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#REF!", "#NAME?", "#WERT!", "#¡VALOR!", "#N/D"])
+def test_a_spreadsheet_error_is_a_gap_even_in_the_first_column(tmp_path, error):
+    path = save(tmp_path / "a.csv", f"A,B\n1,2\n{error},4\n# note\n5,{error}\n")
+    np.testing.assert_array_equal(open_recording(path, 1000).read(), [[1, 2], [np.nan, 4], [5, np.nan]])
+
+
+@pytest.mark.parametrize("name", ["#{}", "{}"])
+def test_channels_may_be_called_by_their_numbers(tmp_path, name):
+    labels, values = [name.format(n) for n in range(1, 10)], np.tile(COUNTS, 3)
+    recording = open_recording(save(tmp_path / "a.csv", rows([labels, *values])), 1000)
+    assert names(recording) == labels
+    np.testing.assert_array_equal(recording.read(), values)
+
+
+def test_names_in_another_code_page_are_a_warning(tmp_path):
+    path = save(tmp_path / "a.csv", "Units: mV\nЭПИ,ЛП1,ЛП2\n" + rows(COUNTS), "cp1251")
+    (warning,) = open_recording(path, 1000).warnings
+    assert "code page" in warning
+    assert "UTF-8" in warning

@@ -57,9 +57,14 @@ def test_a_layout_is_the_same_however_it_is_typed(tmp_path, text):
         ("name,x_cm,y_cm,z_cm\n" + BODY, "has no column x_mm, y_mm, z_mm"),
         ("name,x_mm,y_mm,z_mm,X_mm\n" + BODY, "columns 2 and 5 are both x_mm"),
         (HEADER, "no rows"),
+        (HEADER + BODY + "#D,1,1,0\n", "line 5: '#D' may begin a row or a comment"),
+        (HEADER + BODY + "#4,,1,0\n", "line 5: x_mm is empty"),
+        (HEADER + BODY + "#REF!,1,1,0\n", "line 5: name is #REF!, a spreadsheet's error"),
+        ("x,y,z,name\n0,0,0,A\n#DIV/0!,1,0,B\n1,0,0,C\n", "line 3: x_mm is #DIV/0!"),
+        ("x;y;z;name\n0;0;0;A\n#NV;1;0;B\n1;0;0;C\n", "line 3: x_mm is '#NV'"),
         ("PK\x03\x04", "save it as CSV"),
     ],
-    ids=range(13),
+    ids=range(18),
 )
 def test_a_bad_layout_is_named_as_such(tmp_path, text, cause):
     with pytest.raises(InputError, match=r"a\.csv") as caught:
@@ -94,3 +99,42 @@ def test_an_input_is_not_overwritten_under_another_name(tmp_path):
 def test_an_unwritable_output_is_named(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         write_text(tmp_path / name, "text")
+
+
+def test_marked_names_are_rows_and_comments_are_not(tmp_path):
+    names = ["#1", "#A", "# b", "%c", "//server/share", "Sum"]
+    write_table(tmp_path / "a.csv", ["name", "file", "value"], [(name, "f", None) for name in names])
+    comments = '# D,1,2\n#note\n"# saved, by a spreadsheet",,\n# a 5" probe, "A\n####\n'
+    save(tmp_path / "a.csv", read_text(tmp_path / "a.csv") + comments)
+    assert [row.text("name") for row in read_table(tmp_path / "a.csv", ["name", "value"]).rows] == names
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Иванов", "cp1251"),
+        ("ЛП 1", "koi8-r"),
+        ("電極1", "shift_jis"),
+        ("电极1", "gbk"),
+        ("電極1", "big5"),
+        ("전극", "euc-kr"),
+    ],
+)
+def test_another_code_page_is_refused_only_in_a_cell_that_is_used(tmp_path, name, encoding):
+    used, unused = f"{HEADER}A,0,0,0\nB,1,0,0\n{name},0,1,0\n", f"{name}\n{HEADER}A,0,0,0\nB,1,0,0\nC,0,1,0\n"
+    with pytest.raises(InputError, match=r"line 4: name seems to be in .* save the file as UTF-8"):
+        load_layout(save(tmp_path / "a.csv", used, encoding))
+    assert load_layout(save(tmp_path / "a.csv", used)).names[2] == name
+    assert load_layout(save(tmp_path / "a.csv", unused, encoding)).names == ("A", "B", "C")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((name, "cp1252") for name in ("Größe", "Conceição", "Jääskeläinen", "É1", "«é» ±5 µV/°C")),
+        ("ÄÖÜ", "utf-8"),
+    ],
+)
+def test_western_names_are_not_taken_for_another_code_page(tmp_path, name, encoding):
+    (row,) = read_table(save(tmp_path / "a.csv", f"name,x\n{name},1\n", encoding), ["name", "x"]).rows
+    assert row.text("name") == name

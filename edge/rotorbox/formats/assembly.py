@@ -13,6 +13,7 @@ from rotorbox.errors import InputError
 from rotorbox.formats.limits import MAX_NAME_CHARACTERS, check_channels, check_rate
 from rotorbox.formats.recording import BLOCK_VALUES, Recording
 from rotorbox.formats.roles import assign_roles
+from rotorbox.formats.text import OTHER_CODE_PAGE, looks_garbled
 from rotorbox.formats.units import is_other_quantity, mv_per_unit
 
 Stream = Callable[[], Iterator[Floats]]
@@ -83,8 +84,10 @@ def assemble(
             f"{path}: a channel's name is over {MAX_NAME_CHARACTERS} characters, which is the limit"
         )
     notes = list(warnings)
-    rate_hz = _settle_rate(path, rate_hz, hints.rate_hz, notes)
+    rate_hz = settle_rate(path, rate_hz, hints.rate_hz, notes)
     names = _distinct_names(signals, notes)
+    if garbled := [name for name in names if looks_garbled(name)]:
+        notes.append(f"the names {listing(garbled, 3)} seem to be {OTHER_CODE_PAGE}; save them as UTF-8")
     units = _settle_units(signals, names, hints.unit, notes)
     channels = tuple(
         Channel(name, "mV" if mv_per_unit(unit) else unit, signal.role or role)
@@ -121,7 +124,7 @@ def listing(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _settle_rate(path: Path, stated_hz: float | None, given_hz: float | None, notes: list[str]) -> float:
+def settle_rate(path: Path, stated_hz: float | None, given_hz: float | None, notes: list[str]) -> float:
     rate_hz = given_hz if stated_hz is None else stated_hz
     if rate_hz is None:
         raise InputError(f"{path}: states no sample rate; give it with --rate HZ")

@@ -13,12 +13,11 @@ from rotorbox.arrays import Floats
 from rotorbox.errors import InputError
 from rotorbox.formats.assembly import block_rows
 from rotorbox.formats.tables import DELIMITERS, SPACES, split_cells
-from rotorbox.formats.text import COMMENT_MARKS, parse_number, quote, read_lines, trim
+from rotorbox.formats.text import COMMENT_MARKS, SPREADSHEET_ERROR, parse_number, quote, read_lines, trim
 
 MISSING_WORDS = frozenset(
-    ("", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "inf", "+inf", "-inf",
-     "#n/a", "#nv", "#num!", "#div/0!", "#value!")
-)  # fmt: skip
+    ("", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "n.a.", "null", "none", "inf", "+inf", "-inf")
+)
 BLOCK_CHARACTERS = 4 << 20
 _CLOCK = re.compile(
     r"'?\[?(?:(?P<date>\d{4}-\d\d-\d\d)[T ])?(?:(?P<hours>\d{1,6}):)?(?P<minutes>\d{1,6}):"
@@ -28,7 +27,8 @@ _CLOCK = re.compile(
 
 def parse_sample(cell: str) -> float | None:
     """A number, NaN for a missing one, or None for anything else."""
-    return math.nan if cell.casefold() in MISSING_WORDS else parse_number(cell)
+    is_missing = cell.casefold() in MISSING_WORDS or SPREADSHEET_ERROR.fullmatch(cell)
+    return math.nan if is_missing else parse_number(cell)
 
 
 def parse_clock(cell: str) -> float | None:
@@ -47,7 +47,7 @@ def is_filler(line: str) -> bool:
     """Empty rows, comments and end marks."""
     text = trim(line.strip(' \t,;|"'))
     if text.startswith(COMMENT_MARKS):
-        return re.split('[\t ,;|"]', text, maxsplit=1)[0].casefold() not in MISSING_WORDS
+        return not SPREADSHEET_ERROR.match(text)
     return not text or text.casefold() == "eof"
 
 

@@ -20,6 +20,7 @@ from rotorbox.formats.text import parse_number, trim
 from rotorbox.formats.units import is_unit, mv_per_unit
 
 SAMPLE_ROWS = 50
+MIN_NUMBERED_CHANNELS = 8
 _LABELLED = re.compile(r"[^,;\t:=]{1,40}(:[\s,;]|=)|\W*(patient|subject|name(?!\W+x))(\b|_)", re.IGNORECASE)
 """A line such as `Patient: Doe, Jane` is a title, however many cells it has."""
 _NO_SIGNAL = "holds no signal: it has no rows of numbers, and is in no known format"
@@ -106,11 +107,11 @@ def _could_be_header(line: str, delimiter: str, width: int) -> bool:
 
 
 def _is_numbered_header(sample: list[list[str]]) -> bool:
-    """Channels called 0, 1, 2 or 1, 2, 3, above values that are not whole numbers."""
+    """Channels called 0, 1, 2 or 1, 2, 3, too many to be a chance, or above values with fractions."""
     names = [cell for cell in sample[0] if cell]
     counting = any(names == [str(n + first) for n in range(len(names))] for first in (0, 1))
     fractions = any(re.search("[.,]", cell) for row in sample[1:] for cell in row)
-    return counting and len(names) > 2 and fractions
+    return counting and len(names) >= (3 if fractions else MIN_NUMBERED_CHANNELS)
 
 
 def _read_headings(path: Path, above: list[str], shape: Shape) -> Shape:
@@ -121,7 +122,7 @@ def _read_headings(path: Path, above: list[str], shape: Shape) -> Shape:
         for index in reversed(range(len(lines))):
             if is_filler(lines[index]) != commented or stated_rate_hz(path, [lines[index]]):
                 continue
-            line = trim(lines[index]).lstrip("#%/ ") if commented else lines[index]
+            line = _uncommented(lines[index]) if commented else lines[index]
             cells = _heading_cells(line, shape.delimiter, width)
             if index and _is_unit_row(cells):
                 units = [cell.strip("()[]-") for cell in cells]
@@ -138,6 +139,11 @@ def _read_headings(path: Path, above: list[str], shape: Shape) -> Shape:
                     f"rows have {width}; name each one, and with decimal commas use semicolons"
                 )
     return replace(shape, titles=lines)
+
+
+def _uncommented(line: str) -> str:
+    """In `#1,#2,#3` the marks belong to the names."""
+    return line if re.match(r'\s*"?#\d.*#\d', line) else trim(line).lstrip("#%/ ")
 
 
 def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:

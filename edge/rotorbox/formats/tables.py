@@ -12,7 +12,17 @@ from pathlib import Path
 from rotorbox.errors import InputError
 from rotorbox.formats.atomic import write_text
 from rotorbox.formats.limits import MAX_CHANNELS
-from rotorbox.formats.text import COMMENT_MARKS, parse_number, quote, read_text, trim
+from rotorbox.formats.text import (
+    COMMENT_MARKS,
+    OTHER_CODE_PAGE,
+    SPREADSHEET_ERROR,
+    is_unicode,
+    looks_garbled,
+    parse_number,
+    quote,
+    read_text,
+    trim,
+)
 from rotorbox.formats.units import is_unit
 
 SPACES = " "
@@ -30,9 +40,16 @@ class Row:
     cells: Mapping[str, str]
     decimal_comma: bool
     """Whether the table shows that its commas cannot be thousands separators."""
+    unicode: bool
 
     def text(self, column: str) -> str:
-        return self.cells.get(column, "")
+        cell = self.cells.get(column, "")
+        # `#N/A` is left to the caller, since people use it for "not known".
+        if cell.endswith(("!", "?")) and SPREADSHEET_ERROR.fullmatch(cell):
+            raise self.error(f"{column} is {cell}, a spreadsheet's error; correct the cell")
+        if not self.unicode and looks_garbled(cell):
+            raise self.error(f"{column} seems to be {OTHER_CODE_PAGE}; save the file as UTF-8")
+        return cell
 
     def number(self, column: str) -> float:
         cell = self.text(column)
@@ -109,10 +126,13 @@ def read_table(
     body = [row for row in _body(path, lines, index + 1, delimiter, len(columns)) if row[1] != headings]
     if body and _is_unit_row(body[0][1]):
         _check_units(path, *body.pop(0), columns)
-    if len(body) > 1 and body[-1][1][0].casefold().rstrip(":") in ("total", "sum"):
+    if len(body) > 1 and _is_totals_row(body[-1][1]):
         body.pop()
     decimal_comma = _has_decimal_commas([cell for _, cells in body for cell in cells], delimiter)
-    rows = [Row(path, line, dict(zip(columns, cells, strict=False)), decimal_comma) for line, cells in body]
+    unicode = is_unicode(path)
+    rows = [
+        Row(path, n, dict(zip(columns, cells, strict=False)), decimal_comma, unicode) for n, cells in body
+    ]
     if not rows:
         raise InputError(f"{path}: has a header but no rows")
     named = [position for position, column in enumerate(columns) if column]
@@ -157,6 +177,8 @@ def _body(
     while index < len(lines):
         line, number = lines[index], index + 1
         index += 1
+        if _is_comment(f"{path}: line {number}", line, delimiter, width):
+            continue
         # A quoted cell may hold line breaks.
         if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) {{0,99}}"', line):
             end = next((i for i in range(index, len(lines)) if lines[i].count('"') % 2), None)
@@ -164,7 +186,7 @@ def _body(
                 raise InputError(f"{path}: line {number}: a quotation mark is never closed")
             line, index = " ".join(lines[index - 1 : end + 1]), end + 1
         cells = [unescape_cell(cell) for cell in split_cells(line, delimiter)]
-        if not any(cells) or _is_comment(line, cells, width):
+        if not any(cells):
             continue
         if any(cells[width:]):
             raise InputError(
@@ -175,11 +197,28 @@ def _body(
     return rows
 
 
-def _is_comment(line: str, cells: list[str], width: int) -> bool:
-    """`# note` is a comment, while `#1,0,0,0` is a row."""
+def _is_comment(place: str, line: str, delimiter: str, width: int) -> bool:
+    """`# note` is a comment, and `#1,0,0,0` and `#REF!,0,0,0` are rows. `#A,0,0,0` could be either."""
     line = trim(line)
-    is_row = len(cells) == width and all(cells[:2]) and line.lstrip("#%/")[:1].isdigit()
-    return line.startswith(COMMENT_MARKS) and not is_row
+    if not line.lstrip('"').startswith(COMMENT_MARKS) or SPREADSHEET_ERROR.match(line):
+        return False
+    cells, unmarked = split_cells(line, delimiter), line.lstrip("#%/`")
+    filled = sum(map(bool, cells))
+    if filled < 2 or unmarked.startswith((" ", "\t")) or (delimiter == SPACES and filled != width):
+        return True
+    if line.startswith('"') or unmarked[:1].isdigit():
+        return False
+    if len(cells) < width or 2 * filled < width:
+        return True
+    raise InputError(
+        f"{place}: {quote(cells[0])} may begin a row or a comment; put it in double quotes if it is a row, "
+        f"or a space after the {line[: -len(unmarked)]} if it is a comment"
+    )
+
+
+def _is_totals_row(cells: list[str]) -> bool:
+    named = cells[0].casefold().rstrip(":") in ("total", "sum")
+    return named and all(not cell or parse_number(cell) is not None for cell in cells[1:])
 
 
 def _is_unit_row(cells: list[str]) -> bool:
@@ -201,9 +240,13 @@ def _has_decimal_commas(cells: list[str], delimiter: str) -> bool:
 
 
 def format_rows(rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which text stays text, and None and NaN are empty."""
+    """CSV in which text is never a formula or a comment, and None and NaN are empty."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([_format_cell(cell) for cell in row] for row in rows)
+    plain = csv.writer(text, lineterminator="\n")
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        cells = [_format_cell(cell) for cell in row]
+        (quoting if cells and str(cells[0]).startswith(COMMENT_MARKS) else plain).writerow(cells)
     return text.getvalue()
 
 

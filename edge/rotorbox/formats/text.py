@@ -12,6 +12,7 @@ from rotorbox.errors import InputError
 from rotorbox.formats.limits import MAX_HEADER_BYTES, MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
 COMMENT_MARKS = ("#", "%", "//", "```")
+SNIFFED_BYTES = 4096
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +29,19 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _PADDING = " \t\n\r\f\v\x1a\xa0\u200b\u202f\ufeff"
 _WINDOWS_FALLBACK = "rotorbox-windows-1252"
+SPREADSHEET_ERROR = re.compile(
+    r"#(?:[¡¿]?[^\W\d_][\w/.]{1,20}[!?]|N/[ABD]|NV|\u041d/\u0414)(?!\w)", re.IGNORECASE
+)
+"""`#DIV/0!`, `#N/A` and the like, in any language. They begin as comments do."""
+_HIGH = "[\xa1-\xaa\xac-\xba\xbc-\xffŠŒŽšœžŸ]"
+_NOT_LATIN = "[\u0250-\u02ff\u0400-\u1dff\u2e80-\ud7ff]"
+_GARBLED = re.compile(
+    rf"{_HIGH}{{3}}|(?<![A-Za-z]){_HIGH}{{2}}(?![A-Za-z])"
+    "|[\xa1-\xaa\xac-\xb4\xb6-\xba\xbc-\xbf]{2}"  # Two signs in a row.
+    "|[\ufffd\u0192\u02c6\u02dc\u201a\u2039\u203a\xa4\xa6\xa8\xac\xaf\xb8]"  # Signs that no name has.
+    f"|{_HIGH}{_NOT_LATIN}|{_NOT_LATIN}{_HIGH}"  # Some of the bytes happened to be UTF-8.
+)
+OTHER_CODE_PAGE = "in a Cyrillic, East Asian or other code page, which cannot be told"
 
 
 class NotTextError(InputError):
@@ -47,6 +61,17 @@ def decode(raw: bytes) -> str:
     return raw.decode("utf-8", _WINDOWS_FALLBACK)
 
 
+def looks_garbled(text: str) -> bool:
+    """Whether `text` is another alphabet read as Windows-1252. Western words have few accents in a row."""
+    return _GARBLED.search(text) is not None
+
+
+def is_unicode(path: Path) -> bool:
+    """Whether a small file is UTF-8, UTF-16 or UTF-32 throughout, so that its letters are not guessed."""
+    raw = path.read_bytes()
+    return _encoding(raw[:SNIFFED_BYTES]) != "utf-8" or raw.decode(errors="ignore").encode() == raw
+
+
 def open_binary(path: Path) -> BinaryIO:
     try:
         if path.is_dir():
@@ -64,7 +89,7 @@ def open_binary(path: Path) -> BinaryIO:
 def open_text(path: Path) -> Iterator[TextIO]:
     """Open a file in whichever encoding it has. Every kind of line ending reads as a newline."""
     with open_binary(path) as file:
-        start = file.read(4096)
+        start = file.read(SNIFFED_BYTES)
         file.seek(0)
         for magic, advice in _OTHER_FILES.items():
             if start.startswith(magic):
