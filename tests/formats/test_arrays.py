@@ -10,7 +10,7 @@ from rotorbox.formats.arrays import load_array
 from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.geometry.layout import Layout
-from support.files import COUNTS, names, refusal, save, wfdb_record
+from support.files import COUNTS, names, refusal, rows, save, wfdb_record
 
 LABELS = ["A1", "A2", "II"]
 
@@ -92,8 +92,9 @@ def test_an_unusable_array_is_refused_with_its_cause(tmp_path, spec, cause):
         load_array(tmp_path / "huge.npy")
 
 
-def test_sparse_matrices_are_made_dense(tmp_path):
-    savemat(tmp_path / "a.mat", {"transfer": eye(3, format="csc")})
+@pytest.mark.parametrize("version", "45")
+def test_sparse_matrices_are_made_dense(tmp_path, version):
+    savemat(tmp_path / "a.mat", {"transfer": eye(3, format="csc")}, format=version)
     np.testing.assert_array_equal(load_array(f"{tmp_path}/a.mat:transfer"), np.eye(3))
 
 
@@ -104,6 +105,26 @@ def test_a_matrix_may_be_text(tmp_path, text):
     assert load_array(save(tmp_path / "a.pts", text)).tolist() == [[1.5, 2, 3], [4, 5, -6]]
 
 
-def test_a_damaged_first_row_is_not_taken_for_a_header(tmp_path):
-    with pytest.raises(InputError, match="line 1 has a cell that is empty"):
-        load_array(save(tmp_path / "a.csv", ",1,2,3\n4,5,6,7\n"))
+@pytest.mark.parametrize(
+    "row", [",2,3", "1,,3", "1,2,", "1,,", ",,3", "#DIV/0!,2,3", "1,#N/A,#N/A", "1,2,x", "(1),2,(3)"]
+)
+@pytest.mark.parametrize("place", range(4))
+def test_no_damaged_row_of_a_matrix_is_passed_over(tmp_path, row, place):
+    lines = ["4,5,6"] * 3
+    lines.insert(place, row)
+    with pytest.raises(InputError, match=f"line {place + 1} has"):
+        load_array(save(tmp_path / "a.csv", "\n".join(lines)))
+
+
+def test_numbered_columns_are_no_row_of_a_matrix(tmp_path):
+    path = save(tmp_path / "a.csv", rows([range(40), *COUNTS.T]))
+    np.testing.assert_array_equal(load_array(path), COUNTS.T)
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"egm": np.ones((40, 3))})
+    raw = bytearray((tmp_path / "a.mat").read_bytes())
+    values_type = raw.index(b"egm") + 4
+    raw[values_type] = 19  # SciPy looks this up in a table, where it finds a null pointer.
+    (tmp_path / "a.mat").write_bytes(raw)
+    assert "a.mat: is a damaged MATLAB file" in refusal(tmp_path / "a.mat")
