@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,18 +24,35 @@ _NAMES = re.compile(r"(ch|chan|channel|electrode|sig|signal|lead)?(names?|labels
 _UNIT = re.compile(r"units?")
 
 
+class Statements(NamedTuple):
+    """What the variables beside an array say of it. There is one unit, one for each channel, or none."""
+
+    rate_hz: float | None
+    labels: list[str]
+    units: list[str]
+
+
+def statements(variables: dict[str, Array], name: str) -> Statements:
+    sides = [side for side in variables[name].shape if side != 1]
+    rows, columns = (*sides, 1, 1)[:2]
+    rates = [v for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS]
+    labels = _texts_beside(variables, name, _NAMES, (rows, columns))
+    units = _texts_beside(variables, name, _UNIT, (1, len(labels) or min(rows, columns)))
+    return Statements(rates[0].item() if rates else None, labels, units)
+
+
 def read(path: Path, variable: str | None, format: str, hints: Hints) -> Recording:
     if format == "NumPy":
         return _read_npy(path, hints)
     variables = load_variables(path)
     name, array = choose(path, variables, variable)
     rows, columns = _matrix_shape(f"{path}:{name}", array.shape)
-    labels = _texts_beside(variables, name, _NAMES, (rows, columns))
+    rate_hz, labels, units = statements(variables, name)
     channels = len(labels) or min(rows, columns)
     samples = array.size // channels
-    units = _texts_beside(variables, name, _UNIT, (1, channels)) or [""]
-    signals = [Signal(labels[i] if labels else "", units[i % len(units)]) for i in range(channels)]
-    rates = [v for v in _beside(variables, name, _RATE) if v.size == 1 and v.dtype.kind in NUMERIC_KINDS]
+    signals = [
+        Signal(labels[i] if labels else "", units[i % len(units)] if units else "") for i in range(channels)
+    ]
     notes = [] if labels else _orientation_notes(samples, channels)
 
     def stream() -> Iterator[Floats]:
@@ -48,7 +65,7 @@ def read(path: Path, variable: str | None, format: str, hints: Hints) -> Recordi
         values = array.reshape(rows, columns) if columns == channels else array.reshape(rows, columns).T
         yield from (_doubles(values[start : start + step]) for start in range(0, samples, step))
 
-    return assemble(path, format, signals, rates[0].item() if rates else None, samples, stream, hints, notes)
+    return assemble(path, format, signals, rate_hz, samples, stream, hints, notes)
 
 
 def _matrix_shape(source: Path | str, shape: tuple[int, ...]) -> tuple[int, int]:

@@ -7,7 +7,15 @@ import numpy as np
 from rotorbox.arrays import Floats, Integers
 from rotorbox.detect.phase_singularities import wind_outwards
 from rotorbox.errors import InputError
-from rotorbox.formats.arrays import NUMERIC_KINDS, array_format, load_array, load_variables, split_spec
+from rotorbox.formats.arrays import (
+    NUMERIC_KINDS,
+    Array,
+    array_format,
+    filled,
+    load_array,
+    load_variables,
+    split_spec,
+)
 from rotorbox.geometry.mesh import Mesh
 
 NODE_FIELDS = ("pts", "node", "nodes", "vertices", "vertex", "verts", "ver", "points", "pos", "pnt")
@@ -20,8 +28,12 @@ SAME_POINT = 1e-9
 
 
 def load_matrix(spec: str) -> Floats:
+    return as_matrix(spec, load_array(spec))
+
+
+def as_matrix(spec: str, stored: Array) -> Floats:
     """Two dimensions, of which the second is 1 for a vector. Infinities become NaN."""
-    array = np.squeeze(load_array(spec)).astype(np.float64)
+    array = np.squeeze(stored).astype(np.float64)
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"{spec}: is not a matrix; its shape is {array.shape}")
     return np.where(np.abs(array) < LARGEST, array, np.nan).reshape(len(array), -1)
@@ -71,18 +83,19 @@ def _fields(path: Path, variable: str | None) -> tuple[Floats, Floats]:
         raise InputError(
             f"{path}: is not a mesh; give NAME.pts with NAME.fac beside it, FILE.mat:VAR or FILE.npz"
         )
-    structs: dict[str, dict[str, Floats]] = {}
-    for key, array in load_variables(path).items():
+    variables, structs = load_variables(path), dict[str, dict[str, str]]()
+    for key, array in variables.items():
         struct, _, field = key.rpartition(".")
         if array.dtype.kind in NUMERIC_KINDS:
-            structs.setdefault(struct, {})[field.casefold()] = array
+            structs.setdefault(struct, {})[field.casefold()] = key
     meshes = {}
     for struct, fields in structs.items():
         nodes, faces = ([fields[n] for n in names if n in fields] for names in (NODE_FIELDS, FACE_FIELDS))
         if nodes and faces:
             meshes[struct] = nodes[0], faces[0]
     if variable in meshes or (variable is None and len(meshes) == 1):
-        return meshes[variable or next(iter(meshes))]
+        node_key, face_key = meshes[variable or next(iter(meshes))]
+        return filled(path, node_key, variables[node_key]), filled(path, face_key, variables[face_key])
     if not meshes:
         raise InputError(f"{path}: holds no mesh, which is pts and fac, node and face, or vertices and faces")
     raise InputError(f"{path}: name a mesh as {path.name}:VAR, from {', '.join(meshes)}")

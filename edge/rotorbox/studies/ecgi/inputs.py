@@ -10,17 +10,18 @@ import numpy as np
 from rotorbox.arrays import Floats
 from rotorbox.channels import Role, name_key
 from rotorbox.errors import InputError
-from rotorbox.formats.arrays import array_format, split_spec
-from rotorbox.formats.assembly import source_files
+from rotorbox.formats.array_recordings import Statements, statements
+from rotorbox.formats.arrays import array_format, choose, filled, load_variables, split_spec
+from rotorbox.formats.assembly import Hints, listing, settle_rate, source_files
 from rotorbox.formats.layouts import named_by
 from rotorbox.formats.opening import open_recording
 from rotorbox.formats.units import mv_per_unit
 from rotorbox.geometry.boundary_elements import transfer_matrix
 from rotorbox.geometry.layout import Layout
 from rotorbox.geometry.mesh import Mesh
-from rotorbox.studies.ecgi.files import load_matrix
+from rotorbox.studies.ecgi.files import as_matrix, load_matrix
 from rotorbox.studies.ecgi.reconstruction import aligned
-from rotorbox.studies.signals import bridge_gaps, checked_rate, read_span
+from rotorbox.studies.signals import RATES_HZ, bridge_gaps, checked_rate
 from rotorbox.studies.surface.qrst import MIN_BEATS, remove_qrst
 
 MAX_VALUES = 100_000_000
@@ -50,6 +51,18 @@ class Torso:
             raise InputError(f"{self.spec}: has no lead {unknown[0]}; the leads are {first} to {last}")
         return [rows[name_key(lead)] for lead in leads]
 
+    def at_sites(self, layout: Layout) -> "Torso":
+        """In the layout's order. A site with no lead is missing throughout."""
+        rows = {name_key(name): row for row, name in enumerate(self.lead_names)}
+        chosen = [rows.get(name_key(name), -1) for name in layout.names]
+        if max(chosen) < 0:
+            raise InputError(
+                f"{layout.name}: none of its electrodes is a lead of {self.spec}, "
+                f"whose leads are {listing(self.lead_names, 4)}"
+            )
+        padded = np.vstack([self.potentials, np.full(self.potentials.shape[1], np.nan)])
+        return replace(self, potentials=padded[chosen], names=layout.names)
+
     def without_qrst(self) -> "Torso":
         if self.rate_hz is None or self.potentials.shape[1] < self.rate_hz:
             raise InputError(f"{self.spec}: removing the QRST needs --rate, and a second or more of signal")
@@ -65,25 +78,51 @@ class Torso:
 def load_torso(spec: str, rate_hz: float | None, unit: str | None, layout: Layout | None) -> Torso:
     """A bare array, or else a recording: the layout's channels, or all its voltages in order."""
     path, variable = split_spec(spec)
-    if path.is_file() and (variable or array_format(path) or _is_bare_text(path)):
-        potentials = load_matrix(spec) * (mv_per_unit(unit or "mV") or 1.0)
-        names = layout.names if layout else None
-        return Torso(
-            spec, potentials, names, None if rate_hz is None else checked_rate(spec, rate_hz), (path,)
-        )
+    if path.is_file() and (variable or array_format(path)):
+        variables = load_variables(path)
+        name, array = choose(path, variables, variable)
+        potentials = as_matrix(spec, filled(path, name, array))
+        return _from_array(spec, potentials, statements(variables, name), Hints(rate_hz, unit), layout)
+    if path.is_file() and _is_bare_text(path):
+        return _from_array(spec, load_matrix(spec), Statements(None, [], []), Hints(rate_hz, unit), layout)
     recording = named_by(open_recording(spec, rate_hz, unit), layout)
     if recording.samples * len(recording.channels) > MAX_VALUES:
         raise InputError(f"{spec}: is too long to solve at once; cut it to {MAX_VALUES} values or fewer")
-    columns = [column for column, channel in enumerate(recording.channels) if channel.role is not Role.OTHER]
-    names = layout.names if layout else tuple(recording.channels[column].name for column in columns)
-    values = read_span(recording, 0, recording.duration_s)
-    if layout:
-        # A site with no channel reads the extra column, and is left out as missing.
-        known = {name_key(channel.name): column for column, channel in enumerate(recording.channels)}
-        columns = [known.get(name_key(name), -1) for name in names]
-        values = np.column_stack([values, np.full(len(values), np.nan)])
+    columns = [i for i, channel in enumerate(recording.channels) if layout or channel.role is not Role.OTHER]
+    names = tuple(recording.channels[column].name for column in columns)
     rate_hz = checked_rate(spec, recording.rate_hz)
-    return Torso(spec, values[:, columns].T, names, rate_hz, source_files(recording), recording.warnings)
+    torso = Torso(
+        spec, recording.read()[:, columns].T, names, rate_hz, source_files(recording), recording.warnings
+    )
+    return torso.at_sites(layout) if layout else torso
+
+
+def _from_array(
+    spec: str, potentials: Floats, stated: Statements, hints: Hints, layout: Layout | None
+) -> Torso:
+    """Unless the file names its leads, they are in the layout's order."""
+    notes, rate_hz = list[str](), None if hints.rate_hz is None else checked_rate(spec, hints.rate_hz)
+    if stated.rate_hz is not None and RATES_HZ[0] <= stated.rate_hz <= RATES_HZ[1]:
+        rate_hz = settle_rate(Path(spec), stated.rate_hz, rate_hz, notes)
+    elif stated.rate_hz is not None:
+        notes.append(
+            f"its rate, {stated.rate_hz:g} Hz, is not {RATES_HZ[0]} to {RATES_HZ[1]} Hz, and is not used"
+        )
+    gains = [mv_per_unit(unit) for unit in stated.units]
+    if None in gains and not hints.unit:
+        notes.append("its unit is not a known voltage, so mV is assumed; --unit sets another")
+    given = mv_per_unit(hints.unit or "mV") or 1.0
+    if hints.unit and set(gains) - {None, given}:
+        notes.append(f"states its own unit, so --unit {hints.unit} is not used")
+    leads = max(len(stated.labels), len(gains))
+    potentials = potentials.T if leads > 1 and len(potentials) != leads else potentials
+    potentials = potentials * np.array([gain or given for gain in gains or [None]])[:, None]
+    labels = tuple(" ".join(label.split()) for label in stated.labels)
+    names = labels or (layout.names if layout else None)
+    torso = Torso(
+        spec, potentials, names, rate_hz, (split_spec(spec)[0],), tuple(f"{spec}: {n}" for n in notes)
+    )
+    return torso.at_sites(layout) if layout and labels else torso
 
 
 def _is_bare_text(path: Path) -> bool:
