@@ -16,7 +16,7 @@ from rotorbox.formats.recording import Recording
 from rotorbox.geometry.catheters import catheter
 from rotorbox.settings import QualitySettings
 from support.episodes import episode
-from support.waves import periodic, recording_of, spiral_delays
+from support.waves import deflections, heartbeats, periodic, recording_of, spiral_delays
 
 STAR = catheter("star20")
 
@@ -199,3 +199,55 @@ def test_settings_made_in_python_are_checked():
     ).settings.quality.enabled
     with pytest.raises(InputError, match="method"):
         Pipeline(CHANNELS, 1000, STAR, Settings(method="guess"))
+
+
+UNGATED = Settings(quality=QualitySettings(enabled=False))
+
+
+@pytest.mark.parametrize("ratio", [1, 2, 3, 4])
+def test_a_rotor_that_the_ventricles_follow_at_a_fixed_ratio_is_not_cancelled(ratio):
+    layout = catheter("grid16")
+    ecg = heartbeats(np.arange(0.3, 10, 0.22 * ratio), 10)
+    signals = periodic(layout, spiral_delays(layout, cycle_s=0.22), 0.22, 10) + ecg[:, None]
+    (rotor,) = analyze(recording_of(layout.names, signals, ecg=ecg), layout, UNGATED).rotors
+    assert rotor.end_s == 10
+
+
+def test_a_far_field_ten_times_larger_and_no_ecg_does_not_hide_a_rotor():
+    signals = 0.3 * periodic(STAR, spiral_delays(STAR), duration_s=12)
+    signals += deflections(np.arange(0.1, 12, 0.737), 12, height_mv=3)[:, None]
+    assert analyze(recording_of(STAR.names, signals), STAR, UNGATED).rotors[-1].end_s == 12
+
+
+def test_a_frozen_input_is_cannot_tell_within_half_a_second():
+    values = rotor_case()[0].copy()
+    values[6000:] = values[5999]
+    assert 6 < analysed(values).cannot_tell[-1].start_s < 6.5
+
+
+def test_good_electrodes_in_a_line_are_cannot_tell():
+    layout = catheter("grid16").subset(range(8))
+    signals = periodic(layout, spiral_delays(layout))
+    signals[:, 4:] = np.nan
+    assert states(analyze(recording_of(layout.names, signals), layout, UNGATED)) == [State.POOR_CONTACT]
+
+
+def test_a_record_that_starts_on_a_downstroke_has_no_negative_time():
+    signals = deflections([-0.001, 0.2, 0.4], 1)[:, None]
+    assert analyze(recording_of(["E1"], signals)).channels[0].activations_s.min() >= 0
+
+
+@pytest.mark.parametrize("first_spline", range(0, 8, 2))
+@pytest.mark.parametrize("wired", [True, False])
+def test_half_a_basket_sees_a_rotor_from_outside(first_spline, wired):
+    layout = catheter("basket64")
+    azimuth = np.radians(45 * (first_spline + 1.5))
+    right = layout.positions_mm @ [-np.sin(azimuth), np.cos(azimuth), 0]
+    up = layout.positions_mm[:, 2]
+    turns = np.arctan2(up, right) / (2 * np.pi) + np.hypot(up, right) / 80
+    signals = periodic(layout, turns % 1 * 0.16, duration_s=2)
+    kept = (np.arange(64) // 8 - first_spline) % 8 < 4
+    signals[:, ~kept] = np.nan
+    columns = np.flatnonzero(kept | wired)
+    recording = recording_of([layout.names[column] for column in columns], signals[:, columns])
+    assert [rotor.direction for rotor in analyze(recording, layout, UNGATED).rotors] == ["ccw"]

@@ -29,6 +29,8 @@ FORGETTING = np.exp(-1 / samples(4.0))
 SILENCE = samples(1.5)
 QUICK_FORGETTING = np.exp(-1 / samples(0.25))
 """After a silence, so that a threshold raised by an artefact cannot leave a channel deaf."""
+YIELDING = 0.85
+"""For each clear peak that the floor alone turns away, so that a far field cannot hide the local signal."""
 USUAL_BLANKING_MS = 90.0
 
 CHANNEL_STATE = np.dtype(
@@ -89,16 +91,16 @@ def _pick(
         stride = 0.01 + 4 / (max(now, 0) + 10)
         for channel in range(len(state)):
             own, value = state[channel], rectified[row, channel]
-            own["noise"] = max(own["noise"], 1.0) * (
-                1 + stride * np.sign(abs(slope[row, channel]) - own["noise"])
-            )
+            if slope[row, channel]:  # A gap's zeros say nothing about the noise.
+                louder = abs(slope[row, channel]) > own["noise"]
+                own["noise"] = max(own["noise"], 1.0) * (1 + stride if louder else 1 - stride)
             own["usual"] *= FORGETTING if now - own["last_at"] < SILENCE else QUICK_FORGETTING
             least = max(noise_factor * own["noise"], LEAST_SLOPE)
             blanked = now - own["last_at"] <= blanking
             own["decaying"] *= 1.0 if blanked else DECAY
             before, top = own["earlier"], own["previous"]
             own["earlier"], own["previous"] = top, value
-            if before <= top > value:
+            if before <= top > value and now > 1:
                 if blanked and top > own["usual"]:
                     # The lesser half of a double potential was taken; next time it will count as weak.
                     own["usual"] = _followed(own["usual"], top, least)
@@ -107,6 +109,8 @@ def _pick(
                 ):
                     own["peak"] = top
                     own["peak_at"] = now - 1 + (value - before) / (2 * (2 * top - value - before))
+                elif not blanked and 2 * least < top < FLOOR_SHARE * own["usual"]:
+                    own["usual"] *= YIELDING
             wait = STRONG_WAIT if own["peak"] > STRONG_SHARE * own["usual"] else min(WEAK_WAIT, blanking)
             if own["peak"] > value and now - own["peak_at"] >= wait:
                 channels[found], positions[found] = channel, own["peak_at"]

@@ -21,6 +21,8 @@ PLATEAU_SHARE = 0.4
 PLATEAU_DEPTH = 0.002
 """Samples this close to an extreme, as a share of the channel's range, are an amplifier's clipping."""
 DEAD_STEPS = 2 * STEPS_PER_SECOND
+FROZEN_STEPS = 8
+"""One channel may rest between beats; when all stand still at once, the input has frozen."""
 
 
 class InputFaults(NamedTuple):
@@ -49,7 +51,8 @@ class InputWatch:
         overloaded = np.zeros(raw.shape[1], dtype=bool)
         swings = self._swings[second % SECONDS]
         _watch(raw, self._usual, self._limits, swings, self._extremes, self._still_steps, overloaded)
-        return InputFaults(self._still_steps >= DEAD_STEPS, overloaded)
+        frozen = self._still_steps.min(initial=FROZEN_STEPS) >= FROZEN_STEPS
+        return InputFaults(self._still_steps >= (FROZEN_STEPS if frozen else DEAD_STEPS), overloaded)
 
 
 @kernel

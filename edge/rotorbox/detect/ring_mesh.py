@@ -124,9 +124,9 @@ def _walk(
     longest = 0
     for start in range(len(order)):
         count, at = 0, start
-        while following[at] >= 0 and (count == 0 or at != start):
+        while following[at] >= 0 and count < len(order) and (count == 0 or at != start):
             count, at = count + 1, following[at]
-        if count > longest:
+        if at == start and count > longest:
             longest = count
             for place in range(count):
                 order[place], at = at, following[at]

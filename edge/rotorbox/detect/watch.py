@@ -20,6 +20,7 @@ class RotorWatch:
         self._detector = _new_detector(self._layout, self._settings)
         self._tracker = Tracker(self._detector.rules, layout.names)
         self._running_since_s: float | None = 0.0
+        self._judged = b"", False
 
     @property
     def template_scores(self) -> dict[str, float]:
@@ -32,7 +33,7 @@ class RotorWatch:
         self._running_since_s = None
 
     def update(self, frame: Frame, now_s: float) -> tuple[State, tuple[Rotor, ...]]:
-        if np.count_nonzero(frame.good) < max(3, GOOD_SHARE * len(frame.good)):
+        if not self._enough(frame.good):
             self.interrupt()
             return State.POOR_CONTACT, ()
         if self._running_since_s is None:
@@ -41,6 +42,13 @@ class RotorWatch:
         rotors = self._tracker.update(sightings, frame.time_s, now_s)
         ready = rotors or frame.time_s - self._running_since_s >= WARM_UP_S
         return State.WATCHING if ready else State.WARMING_UP, rotors
+
+    def _enough(self, good: Mask) -> bool:
+        """Whether the good electrodes are many enough, and span a surface."""
+        if good.tobytes() != self._judged[0]:
+            many = np.count_nonzero(good) >= GOOD_SHARE * len(good)
+            self._judged = good.tobytes(), many and len(self._layout.triangulate(good)) > 0
+        return self._judged[1]
 
     def _discarded(self, sighting: Sighting, good: Mask) -> bool:
         rule = self._settings.quality.discard

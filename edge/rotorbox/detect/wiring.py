@@ -65,6 +65,8 @@ def _place(
         for column in _columns(channels, name)
         if column != ecg and channels[column].unit == "mV"
     }
+    if len(set(found.values())) < len(found):
+        raise InputError(f"{layout.name}: two electrodes' names match one channel; make them differ")
     if len(found) < 3:
         raise InputError(
             f"{layout.name}: the layout matches {'only ' + str(len(found)) if found else 'no'} "

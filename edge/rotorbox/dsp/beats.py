@@ -56,7 +56,7 @@ class BeatDetector:
         self._energy = History(samples(2.0), (), np.float64)
         self._floor = FLOOR_MV / mv_per_count
         self._heights: deque[float] = deque(maxlen=7)
-        self._height = 0.0
+        self._height = self._closed_height = 0.0
         self._last_r = -ABSENT_AFTER
         self._interval = samples(1.0)
         self._early: list[tuple[Beat, float]] = []
@@ -83,7 +83,7 @@ class BeatDetector:
         """Hold back the first beats until there are others to show which were mere P, T or f waves."""
         if self.ecg.end >= LEARNING and not self._early:
             return beats
-        self._early += [(beat, self._heights[-1]) for beat in beats]
+        self._early += [(beat, self._closed_height) for beat in beats]
         if self.ecg.end < LEARNING and not final:
             return []
         early, self._early = self._early, []
@@ -95,6 +95,7 @@ class BeatDetector:
         if self.open is None:
             return []
         r, self.open = self.open.r, None
+        self._closed_height = self._height
         self._heights.append(self._height)
         q, _, s = self._delineate(r)
         stop = max(min(limit, r + LONGEST_RT, r + samples(0.2) + int(0.33 * self._interval)), s + 1)

@@ -6,8 +6,11 @@ Departures from the patent, which averages a whole record:
 - The signal is held back only until a QRS is known. T-end has not come by then, so past beats predict it.
 - Each channel's template is shrunk by the share of it that is leftover atrial activity, so that a channel
   with no far field is left alone.
+- Where the ventricles follow the atria at a fixed ratio, averaging keeps the atrial signal too. So while the
+  rhythm is that steady, only the part of the template that is shaped like the ECG is subtracted.
 """
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +32,9 @@ MAX_TEMPLATES = 4
 MEMORY_BEATS = 16
 OUTLIER = 4.0
 """How many times a channel's usual energy one beat may bring to its template."""
+FASTEST_RR = samples(0.28)
+"""Anything faster is ventricular fibrillation, or atrial waves taken for beats, and has no template."""
+STEADY_RR = samples(0.008)
 JITTER = samples(0.012)
 """A length this close to the template's is measurement noise, and stretching for it would do harm."""
 
@@ -41,6 +47,7 @@ class _Template:
     """The same three, averaged over the beats."""
     shape: Floats
     mean: Floats
+    """A column for each channel, and a last one for the ECG."""
     spread: Floats
     """The variance of single beats about `mean`."""
     beats: int = 1
@@ -68,6 +75,12 @@ class _Template:
         self.shape += weight * (shape - self.shape)
         self.usual += weight * (measured - self.usual)
 
+    def ecg_shaped(self) -> Floats:
+        """The best fit to each channel's mean of the ECG and its first two derivatives."""
+        slope = np.gradient(self.mean[:, -1])
+        basis = np.column_stack([self.mean[:, -1], slope, np.gradient(slope)])
+        return self._faded(basis @ np.linalg.lstsq(basis, self.mean, rcond=None)[0])
+
     def estimate(self) -> Floats:
         """The far field: the mean, less what chance alone would have left in it."""
         s = int(2 * MARGIN + self.lengths[0] + self.lengths[1])
@@ -75,10 +88,13 @@ class _Template:
         for part in (slice(s), slice(s, None)):
             chance = self.spread[part].sum(axis=0) / min(self.beats, MEMORY_BEATS)
             gains.append(np.clip(1 - chance / ((self.mean[part] ** 2).sum(axis=0) + 1), 0, 1))
-        rows = np.arange(len(self.mean))[:, None]
-        blend = np.clip((rows - s) / MARGIN + 0.5, 0, 1)
-        fade = np.minimum(np.minimum(rows, len(rows) - 1 - rows) / MARGIN, 1)
-        return np.asarray(self.mean * (gains[0] * (1 - blend) + gains[1] * blend) * fade)
+        blend = np.clip((np.arange(len(self.mean))[:, None] - s) / MARGIN + 0.5, 0, 1)
+        return self._faded(self.mean * (gains[0] * (1 - blend) + gains[1] * blend))
+
+    @staticmethod
+    def _faded(template: Floats) -> Floats:
+        rows = np.arange(len(template))[:, None]
+        return np.asarray(template[:, :-1] * np.minimum(np.minimum(rows, rows[::-1]) / MARGIN, 1))
 
 
 class VentricularCanceller:
@@ -91,7 +107,7 @@ class VentricularCanceller:
         self._ahead = np.zeros((delay + 2 * LONGEST_RT, channels), dtype=np.int32)
         self._templates: list[_Template] = []
         self._scheduled: Qrs | None = None
-        self._unlearned: list[Beat] = []
+        self._recent_r: deque[int] = deque(maxlen=3)
         self._intact_from = 0
         self._sent = -delay
 
@@ -101,6 +117,7 @@ class VentricularCanceller:
         if not intact:
             self._intact_from = self._signal.end
         for beat in beats:
+            self._recent_r.append(beat.r)
             self._learn(beat)
         qrs = self._detector.open
         if qrs and qrs != self._scheduled and qrs.r + SHAPE_AFTER + SHAPE_SHIFT <= self._signal.end:
@@ -132,12 +149,14 @@ class VentricularCanceller:
 
     def _schedule(self, qrs: Qrs) -> None:
         template, r = self._match(qrs.r)
-        if template is None or template.beats < 2:
+        intervals = np.diff([*self._recent_r, qrs.r])
+        if template is None or template.beats < 2 or intervals.max() < FASTEST_RR:
             return
+        far_field = template.ecg_shaped() if np.ptp(intervals) <= STEADY_RR else template.estimate()
         lengths = template.lengths_for(np.array([qrs.r - qrs.q, *template.usual[1:]]))
         own, other = template.positions(r, lengths)
         times = np.arange(max(int(np.ceil(other[0])), self._sent), int(other[-1]))
-        rows = _cubic(template.estimate(), np.interp(times, other, own))
+        rows = _cubic(far_field, np.interp(times, other, own))
         self._ahead[times % len(self._ahead)] += np.rint(rows).astype(np.int32)
 
     def _learn(self, beat: Beat) -> None:
@@ -146,17 +165,15 @@ class VentricularCanceller:
         measured = np.maximum(np.diff(beat), 2.0)
         template, r = self._match(beat.r)
         start = beat.q - samples(0.12)
-        shape = _cubic(
-            self._detector.ecg.span(start, self._signal.end).reshape(-1, 1),
-            r - start + np.arange(-SHAPE_BEFORE, SHAPE_AFTER),
-        )[:, 0]
+        ecg = self._detector.ecg.span(start, self._signal.end).reshape(-1, 1)
+        shape = _cubic(ecg, r - start + np.arange(-SHAPE_BEFORE, SHAPE_AFTER))[:, 0]
         shape -= shape.mean()
         fresh = template is None
         if template is None:
             template = _Template(measured, measured.copy(), shape, np.empty(0), np.empty(0))
         own, other = template.positions(r, template.lengths_for(measured))
         rows = _cubic(
-            self._signal.span(start, self._signal.end).astype(np.float64),
+            np.hstack([self._signal.span(start, self._signal.end), ecg]),
             np.interp(np.arange(own[-1] + 1), own, other) - start,
         )
         rows -= np.linspace(rows[:MARGIN].mean(axis=0), rows[-MARGIN:].mean(axis=0), len(rows))

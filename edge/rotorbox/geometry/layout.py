@@ -46,7 +46,11 @@ class Layout:
 
     def subset(self, keep: Sequence[int] | Integers | Mask) -> "Layout":
         indices = np.arange(len(self))[np.asarray(keep)]
-        return Layout(self.name, tuple(self.names[i] for i in indices), self.positions_mm[indices])
+        part = Layout(self.name, tuple(self.names[i] for i in indices), self.positions_mm[indices])
+        if self.closed:
+            # Half a basket is still seen from outside, or its rotors would change direction.
+            vars(part).update(closed=True, centre_mm=self.centre_mm)
+        return part
 
     def nearest(self, point_mm: Floats) -> int:
         return int(((self.positions_mm - point_mm) ** 2).sum(axis=1).argmin())
@@ -102,7 +106,9 @@ class Layout:
         points = self.positions_mm[indices]
         try:
             if self.closed:
-                local = ConvexHull(self.normals(points)).simplices
+                hull = ConvexHull(self.normals(points))
+                # Electrodes on one side only have a hull with a base, which is no part of the surface.
+                local = hull.simplices[hull.equations[:, 3] < -1e-6]
             else:
                 local = Delaunay(points @ self.plane[:2].T).simplices
         except QhullError:
