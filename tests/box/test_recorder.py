@@ -11,7 +11,7 @@ import pyedflib
 import pytest
 
 from rotorbox.box import recorder as recorder_module
-from rotorbox.box import stick
+from rotorbox.box import runtime, service, stick
 from rotorbox.box.config import AdcConfig, InputsConfig
 from rotorbox.box.messages import Finish, Log, Record, Recorded, Take, Trouble
 from rotorbox.box.plan import live_plan
@@ -221,3 +221,16 @@ def test_a_stick_that_reads_back_wrong_or_is_gone_fails_the_copy(tmp_path, monke
     gone = stick.Copy(tmp_path / "box", tmp_path / "gone")
     gone.run()
     assert gone.error == "No such file or directory"
+
+
+def test_safe_to_remove_is_said_however_long_the_stick_takes_to_unmount(tmp_path):
+    Desk(tmp_path / "box").finish()
+    panel = service.Service(None, tmp_path / "box", emulated=False)
+    panel.stick = runtime.Stick(path=str(tmp_path))
+    panel.start_copy()
+    panel.copy.join()
+    assert panel.tend(0.0) == "Please wait: 1 recording copied and verified"
+    panel.tend(100.0)
+    panel.stick = None
+    panel.tend(101.0)
+    assert panel.stick_text() == "Safe to remove: 1 recording copied and verified"

@@ -27,7 +27,8 @@ class Service:
         self._folder, self._data_dir, self._emulated = folder, data_dir, emulated
         self._outcome: Screen | None = None
         self._outcome_until_s = 0.0
-        self._ejecting = False
+        self._verified: str | None = None
+        """What was copied to a stick that has yet to be unmounted."""
         self._pressed, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._exchange, args=(folder,), daemon=True)
         if folder is not None:
@@ -57,7 +58,7 @@ class Service:
         if (stick := self.stick) is None:
             return "there is no USB stick"
         if self.copy is None:
-            self.copy, self._outcome, self._ejecting = Copy(self._data_dir, Path(stick.path)), None, False
+            self.copy, self._outcome, self._verified = Copy(self._data_dir, Path(stick.path)), None, None
             self.copy.start()
         return None
 
@@ -66,16 +67,16 @@ class Service:
         if self.copy is not None and not self.copy.is_alive():
             copy, self.copy = self.copy, None
             if copy.error is None:
-                self.eject, self._ejecting = os.urandom(4).hex(), True
                 done = f"{copy.recordings} recording{'s' * (copy.recordings != 1)} copied and verified"
+                self.eject, self._verified = os.urandom(4).hex(), done
                 self._outcome = Screen("notice", "Please wait", detail=done)
             else:
                 self._outcome = Screen("notice", "Copy failed", detail=copy.error)
             self._outcome_until_s = now_s + OUTCOME_SHOWN_S
             return self.stick_text()
-        if self._ejecting and self.stick is None and self._outcome is not None:
-            self._ejecting, self._outcome_until_s = False, now_s + OUTCOME_SHOWN_S
-            self._outcome = Screen("notice", "Safe to remove", detail=self._outcome.detail)
+        if self._verified and self.stick is None:
+            self._outcome = Screen("notice", "Safe to remove", detail=self._verified)
+            self._verified, self._outcome_until_s = None, now_s + OUTCOME_SHOWN_S
         if now_s > self._outcome_until_s:
             self._outcome = None
         return None
