@@ -171,6 +171,18 @@ def test_the_demo_finds_its_rotor_and_prints_the_monitors_address(monkeypatch):
     assert all(text in outcome.stdout for text in ("rotor: 1", "rotor end: 1", "http://127.0.0.1:"))
 
 
+@pytest.mark.parametrize(("flag", "records"), [("--once", True), ("--loop", False)])
+def test_a_demo_that_is_left_looping_fills_no_disk(monkeypatch, flag, records):
+    plans, made = [], transient()
+    monkeypatch.setattr(
+        "rotorbox.box.demonstration.write_demonstration",
+        lambda folder, layout: save(folder / "in.bdf", made.recording),
+    )
+    monkeypatch.setattr("rotorbox.cli.console.run_box", lambda plan, drawn: plans.append(plan) or Box(plan))
+    assert rotorbox("demo", "--layout", "star20", flag).status == 0
+    assert [plan.config.recorder.enabled for plan in plans] == [records]
+
+
 @pytest.mark.parametrize(("columns", "rows"), [(80, 24), (140, 45)])
 def test_the_terminal_shows_the_panels_own_pixels_and_pins(tmp_path, columns, rows):
     made = transient()

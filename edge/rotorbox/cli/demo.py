@@ -14,7 +14,7 @@ from rotorbox.cli import options
 @click.option("--loop/--once", default=None, help="Repeat the 16 s, as on a terminal, or play them once.")
 def command(layout: str | None, loop: bool | None) -> None:
     """Watch the box find a rotor in simulated tissue. It needs no hardware and keeps no files."""
-    from rotorbox.box.config import Config
+    from rotorbox.box.config import Config, RecorderConfig
     from rotorbox.box.demonstration import write_demonstration
     from rotorbox.box.plan import replay_plan
     from rotorbox.box.replay import Source, prepare
@@ -27,6 +27,8 @@ def command(layout: str | None, loop: bool | None) -> None:
     with tempfile.TemporaryDirectory(prefix="rotorbox-demo-") as scratch:
         source = Source(str(write_demonstration(Path(scratch), catheter)))
         replay = prepare(source, source.open(), catheter, None, loop)
-        box = run_box(replay_plan(Config(), Path(scratch, "recordings"), replay, catheter), drawn=True)
+        # Left looping, it would fill the temporary folder, which may be memory.
+        config = Config(recorder=RecorderConfig(enabled=not loop))
+        box = run_box(replay_plan(config, Path(scratch, "recordings"), replay, catheter), drawn=True)
     alarms = box.session.alarms
     click.echo(f"{alarms} rotor alarm{'s' * (alarms != 1)}, {box.session.lost_samples} samples lost.")
