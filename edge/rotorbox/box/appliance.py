@@ -31,8 +31,12 @@ MESSAGES_PER_TURN = 50
 LOADING_S = 900.0
 """With no cached kernels, on a slow processor, loading is this slow at worst."""
 CLOSING_S = 15.0
+DISPLAY_STALL_S = 0.9
 CODE_SHOWN_S = 120.0
 MAX_NOTE_LETTERS = 200
+FOOTER_LETTERS = 15
+"""What fits beside the count of good electrodes."""
+LEAST_NAME_LETTERS = 6
 ALARM_TONES = ("rotor", "finding")
 UNLISTED_EVENTS = ("rotor", "rotor_end", "state")
 
@@ -106,7 +110,7 @@ class Box:
         session.tend(now_s)
         faults, journal = session.faults.shown(now_s), session.journal
         idle = policy.ENDED if session.ending else policy.WARMING_UP if session.loaded else policy.STARTING
-        step, reading = (journal.step_to_show(), journal.reading) if journal else (None, modes.Reading())
+        step, reading = session.step_to_show(), journal.reading if journal else modes.Reading()
         self.verdict = policy.STOPPED if self.stopping else policy.judge(faults, step, reading, idle)
         press = self._units.update(self.verdict.signal, bool(faults), now_s)
         session.fault("pins", self._units.error)
@@ -203,6 +207,8 @@ class Box:
     def _publish(self, faults: tuple[Fault, ...], now_s: float) -> None:
         session, service = self.session, self._service
         self.display.tend(now_s)
+        stuck = self.display.ready and self.display.silent_s(now_s) > DISPLAY_STALL_S and not self.plan.fast
+        session.fault("display_stuck", "the OLED has frozen, and its picture is old" if stuck else None)
         if outcome := service.tend(now_s):
             session.note("copy", outcome)
         self.screen = self._compose_screen(now_s)
@@ -235,6 +241,9 @@ class Box:
             screen = Screen("notice", "Pairing code", code) if code else self._service.screen() or screen
         tags = {"SIM": self.rig, "REC": session.files.current, "MUTE": self._units.muted_for_s(now_s)}
         footer = " ".join(tag for tag, applies in tags.items() if applies)
+        # The wrong layout misses rotors and shows no fault, and a restart undoes the monitor's choice.
+        if session.layout and (room := FOOTER_LETTERS - len(footer) - 1) >= LEAST_NAME_LETTERS:
+            footer = f"{Path(session.layout.name).stem[:room]} {footer}".strip()
         if code and screen.large != code:
             footer = f"CODE {code}"
         # A notice may hide a fault's screen, but not its name.

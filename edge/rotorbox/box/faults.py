@@ -37,6 +37,7 @@ _KINDS = {
     "ecg": ("NO ECG", False),
     "clock": ("ADC CLOCK OFF", False),
     "display": ("DISPLAY", False),
+    "display_stuck": ("DISPLAY", False),
     "monitor": ("MONITOR DOWN", False),
     "old_settings": ("OLD SETTINGS", False),
 }

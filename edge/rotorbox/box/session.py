@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rotorbox.box import messages as m
@@ -13,6 +14,7 @@ from rotorbox.box.plan import Plan, without_forest
 from rotorbox.box.ring import RING_S, Ring
 from rotorbox.box.snapshot import Event
 from rotorbox.box.workers import Died, Inbox, Worker
+from rotorbox.detect.results import State, Step
 from rotorbox.geometry.layout import Layout
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ class Session:
         self.analysis: Analysis | None = None
         self.replay_error: str | None = None
         self._analysis_due = False
-        self._next_take_slot = self._head = 0
+        self._next_take_slot = self._head = self._gap_end = 0
         self._now_s = self._moved_s = self._lost_s = self._retake_s = 0.0
 
     @property
@@ -85,9 +87,17 @@ class Session:
             self.sampler.dismiss()
             self.detector.send(m.Finish(self.ring.end()[1]))
 
+    def step_to_show(self) -> Step | None:
+        """What was found before a gap is void at once, though the detector has yet to reach the gap."""
+        if (journal := self.journal) is None or (step := journal.step) is None:
+            return None
+        if journal.take.start + round(step.time_s * self.plan.chain.rate_hz) < self._gap_end:
+            return replace(step, state=State.GAP, rotors=())
+        return journal.step_to_show()
+
     def is_excused(self) -> bool:
         """Whether there is a known reason, which a restart would not cure, for processing no samples."""
-        return self.ending or self.faults.any_of(*ADC_FAULTS, "settings")
+        return self.ending or self.faults.any_of(*ADC_FAULTS, "settings") or self._take_was_refused()
 
     def is_healthy(self) -> bool:
         """Whether the firmware works, whatever the state of the hardware."""
@@ -126,7 +136,9 @@ class Session:
         self._now_s = now_s
         self.recorder.tend(now_s)
         if self.ending:
-            if not self._analysis_due:
+            if self._analysis_due:
+                self.detector.tend(now_s)  # in case it hangs
+            else:
                 self._end_take()
             return
         self.detector.tend(now_s)
@@ -178,7 +190,7 @@ class Session:
         elif self.sampler.ready and now_s - self._moved_s > STALL_S and not self.plan.fast:
             self.fault("sampler", "no samples are coming")
         if newly_lost := following - head - self.lost_samples:
-            self.lost_samples, self._lost_s = following - head, now_s
+            self.lost_samples, self._lost_s, self._gap_end = following - head, now_s, following
             self.fault("samples_lost", f"a gap of {newly_lost} samples")
         elif now_s - self._lost_s > STALL_S:
             self.fault("samples_lost", None)
@@ -194,13 +206,18 @@ class Session:
         waiting = file is None and self._can_record()
         self.fault("resuming", "a new file starts once no alarm is on, or when asked" if waiting else None)
         if not self.plan.fast:
-            backlog_s = (self._head - journal.slot) / rate_hz if self.detector.ready else 0.0
+            analysing = self.detector.ready and not self._take_was_refused()
+            backlog_s = (self._head - journal.slot) / rate_hz if analysing else 0.0
             behind = backlog_s > STALL_S * (1 if journal.step else 5)  # a new pipeline takes time to build
             self.fault("behind", "the detector has fallen behind the signal" if behind else None)
             stalled = file is not None and (self._head - file.slot) / rate_hz > DISK_STALL_S
             self.fault("disk_slow", "the disk is not keeping up" if stalled else None)
             if self._now_s - self._moved_s > OUTAGE_S or backlog_s > GIVE_UP_BACKLOG_S:
                 self._end_take()
+
+    def _take_was_refused(self) -> bool:
+        """Whether the detector could build no pipeline, and so waits for another catheter."""
+        return "mode" in self.faults and self.journal is not None and self.journal.step is None
 
     def _wants_new_file(self, journal: Journal) -> bool:
         """A new file needs a fresh pipeline, so it waits until no alarm is on."""
