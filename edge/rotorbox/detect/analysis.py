@@ -14,6 +14,7 @@ from rotorbox._version import __version__
 from rotorbox.arrays import Floats
 from rotorbox.detect.pipeline import Pipeline
 from rotorbox.detect.results import ChannelResult, Rotor, Span, State, Step
+from rotorbox.detect.rhythm import typical_rates_hz
 from rotorbox.dsp.spectra import describe
 from rotorbox.errors import InputError
 from rotorbox.formats.layouts import named_by
@@ -130,7 +131,7 @@ class Collector:
 
     def _channels(self) -> list[ChannelResult]:
         times_s = [np.frombuffer(own).round(DIGITS) for own in self._activations_s]
-        rates_hz = np.array([(len(own) - 1) / np.ptp(own) if len(own) > 2 else np.nan for own in times_s])
+        rates_hz = np.array([typical_rates_hz(own[None])[0] for own in times_s])
         poor = self._poor_sum / np.where(self._rated_steps > 0, self._rated_steps, np.nan)
         figures = np.array([poor, *describe(self._pipeline.spectrum.total, rates_hz)]).T.tolist()
         return [

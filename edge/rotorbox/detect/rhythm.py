@@ -6,6 +6,9 @@ from rotorbox.arrays import Floats, Integers
 from rotorbox.detect.results import Activations
 from rotorbox.jit import kernel
 
+PAUSE = 2.3
+"""An interval this many times the median is a stretch too faint to time, not a dropped beat."""
+
 
 class RecentActivations:
     """`times_s` is channels x `depth`, newest first, and NaN where a channel has not fired so often."""
@@ -17,10 +20,18 @@ class RecentActivations:
         _shift_in(self.times_s, activations.channels, activations.times_s)
 
     def rates_hz(self, since_s: float) -> Floats:
-        """NaN for a channel with fewer than three activations since then."""
-        count = (self.times_s >= since_s).sum(axis=1)
-        oldest_s = self.times_s[np.arange(len(count)), np.maximum(count - 1, 0)]
-        return np.asarray((count - 1) / np.where(count > 2, self.times_s[:, 0] - oldest_s, np.nan))
+        return typical_rates_hz(np.where(self.times_s >= since_s, self.times_s, np.nan))
+
+
+def typical_rates_hz(times_s: Floats) -> Floats:
+    """Each row's mean rate, leaving out its pauses; NaN if it has fewer than three times that are not NaN."""
+    if times_s.shape[1] < 3:
+        return np.full(len(times_s), np.nan)
+    intervals_s = np.sort(np.abs(np.diff(times_s)), axis=1)
+    medians_s = intervals_s[np.arange(len(times_s)), (intervals_s > 0).sum(axis=1) // 2]
+    kept = intervals_s < PAUSE * medians_s[:, None]
+    counts = kept.sum(axis=1)
+    return np.asarray(counts / np.where(counts > 1, intervals_s.sum(axis=1, where=kept), np.nan))
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Dominant frequency (DF), regularity index and organisation index of each channel's activity envelope.
 
 The envelope is the rectified slope. Like Botteron's it is a band-pass, a rectifier and a low-pass, but it
-keeps only the activating stroke. Where a harmonic or a sideband is the tallest peak, the peak at the
-channel's activation rate is taken instead, provided that it is a real one.
+keeps only the activating stroke. DF is the mean frequency of the fundamental's band, which the channel's
+activation rate points out, because the tallest peak is often a harmonic or one sideband of a meander.
 """
 
 import numpy as np
@@ -24,10 +24,10 @@ TOP_HZ = 30.0
 BAND_HZ = (3.0, 15.0)
 LOWEST_HZ = 0.9
 PEAK_HALF_WIDTH_HZ = 0.375
-RATE_TOLERANCE = 0.08
-"""How far, as a share of the activation rate, a peak may lie from it."""
-PEAK_SHARE = 0.2
-"""How tall, as a share of the tallest, that peak must be."""
+FUNDAMENTAL_WIDTH = 0.35
+"""Each side of the fundamental, as a share of it."""
+PEAK_SHARE = 0.1
+"""The activation rate is believed only if its band has a peak this tall, as a share of the tallest."""
 
 
 class EnvelopeSpectrum:
@@ -69,28 +69,34 @@ def _describe(power: Floats, activation_rate_hz: Floats, out: Floats) -> None:
         peak = _tallest(own, BAND_HZ[0], BAND_HZ[1])
         if peak == 0:
             continue
+        middle_hz = peak * BIN_HZ
         if rate_hz > LOWEST_HZ:
-            reach_hz = max(RATE_TOLERANCE * rate_hz, 2 * BIN_HZ)
-            near = _tallest(own, rate_hz - reach_hz, rate_hz + reach_hz)
+            near = _tallest(own, (1 - FUNDAMENTAL_WIDTH) * rate_hz, (1 + FUNDAMENTAL_WIDTH) * rate_hz)
             if near and own[near] > PEAK_SHARE * own[peak]:
-                peak = near
+                peak, middle_hz = near, rate_hz
         left, top, right = own[peak - 1], own[peak], own[peak + 1]
-        dominant_hz = (peak + (right - left) / (2 * (2 * top - left - right))) * BIN_HZ
-        low_hz = min(BAND_HZ[0], dominant_hz - PEAK_HALF_WIDTH_HZ)
-        high_hz = max(BAND_HZ[1], dominant_hz + PEAK_HALF_WIDTH_HZ)
+        peak_hz = (peak + (right - left) / (2 * (2 * top - left - right))) * BIN_HZ
+        low_hz = min(BAND_HZ[0], peak_hz - PEAK_HALF_WIDTH_HZ)
+        high_hz = max(BAND_HZ[1], peak_hz + PEAK_HALF_WIDTH_HZ)
         in_peak = in_band = in_harmonics = in_all = 0.0
         for index in range(int(np.ceil(low_hz / BIN_HZ)), len(own)):
-            harmonic = max(np.rint(index * BIN_HZ / dominant_hz), 1.0)
-            on_peak = abs(index * BIN_HZ - harmonic * dominant_hz) <= PEAK_HALF_WIDTH_HZ
+            harmonic = max(np.rint(index * BIN_HZ / peak_hz), 1.0)
+            on_peak = abs(index * BIN_HZ - harmonic * peak_hz) <= PEAK_HALF_WIDTH_HZ
             in_all += own[index]
             in_harmonics += own[index] * on_peak
             in_band += own[index] * (index * BIN_HZ <= high_hz)
             in_peak += own[index] * (on_peak and harmonic == 1)
-        out[0, channel], out[1, channel], out[2, channel] = (
-            dominant_hz,
-            in_peak / in_band,
-            in_harmonics / in_all,
-        )
+        out[0, channel] = _mean_frequency(own, middle_hz)
+        out[1, channel], out[2, channel] = in_peak / in_band, in_harmonics / in_all
+
+
+@kernel
+def _mean_frequency(power: Floats, middle_hz: float) -> float:
+    total = moment = 0.0
+    for index in range(len(power)):
+        if abs(index * BIN_HZ - middle_hz) <= FUNDAMENTAL_WIDTH * middle_hz:
+            total, moment = total + power[index], moment + power[index] * index * BIN_HZ
+    return moment / total
 
 
 @kernel
