@@ -72,6 +72,7 @@ def test_it_reads_the_same_however_it_was_saved_or_typed(load, way):
         ("[adc]\nchip = 2", "'adc.chip' is not a setting; did you mean chips?"),
         ("\n", "is empty"),
         ("chips = 2", "did you mean adc.chips?"),
+        ("[alarms]\nmute_s = 2 min", "alarms.mute_s: '2 min' is not a number"),
         ("[adc]\nchips = 11", "adc.chips: Expected `int` <= 10"),
         ("[adc]\nrate_hz = 977", "adc.rate_hz: '977' is not one of 500, 1000, 2000"),
         ("[adc]\nchips = 2\nchips = 3", "line 3, 'chips = 3': set twice"),
@@ -140,3 +141,12 @@ def test_a_service_falls_back_to_the_last_good_file_but_never_to_the_defaults(tm
         good,
         (("old_settings", "rotorbox.toml: adc.chips: Expected `int` <= 10"),),
     )
+
+
+@pytest.mark.parametrize(("name", "code_page"), [("Отведение", "cp1251"), ("心電図", "shift_jis")])
+def test_a_name_in_another_code_page_is_refused_and_a_comment_is_not(load, name, code_page):
+    text = f'[inputs]\necg = ["II", "{name}"]'
+    assert load(text).inputs.ecg == ("II", name)
+    with pytest.raises(InputError, match=r"inputs\.ecg.*save the file as UTF-8"):
+        load(text.encode(code_page))
+    assert load(f"# {name}\n[adc]\nchips = 3".encode(code_page)).adc.chips == 3

@@ -15,7 +15,15 @@ import msgspec
 from msgspec import inspect
 
 from rotorbox.errors import InputError
-from rotorbox.formats.text import parse_number, quote, read_text, trim
+from rotorbox.formats.text import (
+    OTHER_CODE_PAGE,
+    is_unicode,
+    looks_garbled,
+    parse_number,
+    quote,
+    read_text,
+    trim,
+)
 
 MAX_BYTES = 1 << 20
 MAX_REPAIRS = 500
@@ -39,6 +47,8 @@ def read_toml(path: Path, schema: type[Schema], newest_version: int) -> Schema:
     try:
         document = _parse(text, {field.name for field in msgspec.structs.fields(schema)})
         _check_version(document, newest_version)
+        if not is_unicode(path):
+            _check_letters(document, "")
         return msgspec.convert(_fit(document, inspect.type_info(schema), ""), schema)
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply") from None
@@ -52,6 +62,18 @@ def _check_version(document: dict[str, Any], newest: int) -> None:
         version = parse_number(str(value)) if _key(key) == "version" else None
         if version is not None and version > newest:
             raise ValueError(f"is version {version:g}, and this rotorbox reads up to {newest}; update it")
+
+
+def _check_letters(value: Any, place: str) -> None:
+    """Of a file whose code page was guessed. Its comments may be in any."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            _check_letters(inner, f"{place}.{key}".lstrip("."))
+    elif isinstance(value, list):
+        for inner in value:
+            _check_letters(inner, place)
+    elif isinstance(value, str) and looks_garbled(value):
+        raise ValueError(f"{quote(place)} seems to be {OTHER_CODE_PAGE}; save the file as UTF-8")
 
 
 def _parse(text: str, top_keys: set[str]) -> dict[str, Any]:
@@ -120,7 +142,9 @@ def _fit(value: Any, kind: inspect.Type, place: str) -> Any:
         case inspect.BoolType():
             return {**_SWITCHES, "1": True, "0": False}.get(str(value).casefold(), value)
         case inspect.IntType() | inspect.FloatType():
-            return _number(value, place)
+            if isinstance(number := _number(value, place), str):
+                raise ValueError(f"{place}: {quote(number)} is not a number")
+            return number
         case inspect.LiteralType():
             typed = "off" if value is False else str(_number(value, place)).casefold()
             for choice in kind.values:
