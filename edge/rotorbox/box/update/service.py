@@ -83,6 +83,7 @@ class Service:
             return
         if self.panel.ask("NEW SETTINGS", "Use the stick's settings?", lambda: volume in self.sticks):
             self.settings.adopt(name)
+            self.panel.working("SETTINGS", "Restarting detection")
             run("systemctl", "restart", "rotorbox.service")
             self.panel.tell("SETTINGS", "The stick's settings are in force.")
 
