@@ -10,5 +10,6 @@ from rotorbox.box.plan import live_plan
 from rotorbox.settings import Method, Settings
 
 for method in get_args(Method):
-    if troubles := load_pipeline(live_plan(Config(detection=Settings(method=method)), Path())):
-        sys.exit(f"the {method} pipeline does not load: {troubles}")
+    for trouble in load_pipeline(live_plan(Config(detection=Settings(method=method)), Path())):
+        if trouble.detail:
+            sys.exit(f"the {method} pipeline does not load: {trouble.detail}")

@@ -1,0 +1,119 @@
+"""The image under QEMU, driven through its serial console and QEMU's monitor."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+from media import TOOL
+
+BOOT_S = 900
+COMMAND_S = 600
+
+
+class Machine:
+    """One power-on: QEMU ends when the guest reboots. It has no network device."""
+
+    def __init__(self, folder: Path, arguments: list[str]):
+        self._folder = folder
+        self._console = ""
+        self._commands = 0
+        self._changed = threading.Condition()
+        # A socket's path must be short, so this one is relative.
+        self._process = subprocess.Popen(
+            [
+                *(*TOOL, "--chdir", folder, "qemu-system-aarch64", *arguments),
+                *("-nic", "none", "-display", "none", "-no-reboot", "-serial", "stdio"),
+                *("-qmp", "unix:monitor,server=on,wait=off", "-pidfile", "qemu.pid"),
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            bufsize=0,
+        )
+        self._reader = threading.Thread(target=self._read_console)
+        self._reader.start()
+
+    @property
+    def running(self):
+        return self._reader.is_alive()
+
+    def expect(self, pattern, timeout_s):
+        """Wait for a pattern anywhere in the console's output."""
+        deadline_s = time.monotonic() + timeout_s
+        while not (match := re.search(pattern, self._console, re.DOTALL)):
+            assert self.running, f"QEMU ended before {pattern!r}:\n{self._console[-3000:]}"
+            assert time.monotonic() < deadline_s, f"no {pattern!r} in {timeout_s} s:\n{self._console[-3000:]}"
+            with self._changed:
+                self._changed.wait(1)
+        return match
+
+    def wait_for_shell(self):
+        self.expect(r"root@rotorbox:", BOOT_S)
+        self._type("stty -echo; PS1=; bind 'set enable-bracketed-paste off'")
+
+    def failed_units(self):
+        self.run("systemctl is-system-running --wait", check=False)
+        return self.run("systemctl --failed --plain --no-legend").splitlines()
+
+    def run(self, command, check=True):
+        """The output of a shell command in the guest."""
+        self._commands += 1
+        mark = self._commands
+        # The quotes keep an echo of this line from matching; the pipe keeps programs from using colour.
+        report = f"echo END''{mark}:$?"
+        self._type(f"echo BEGIN''{mark}; {{ ({command}); {report}; }} </dev/null 2>&1 | cat")
+        output, status = self.expect(rf"BEGIN{mark}\n(.*?)END{mark}:(\d+)\n", COMMAND_S).groups()
+        assert not check or status == "0", f"{command} ended with status {status}:\n{output}"
+        return output.strip()
+
+    def plug(self, stick: Path):
+        drive = {"driver": "raw", "node-name": "stick", "file": {"driver": "file", "filename": str(stick)}}
+        self._monitor("blockdev-add", drive)
+        self._monitor("device_add", {"driver": "usb-storage", "drive": "stick", "id": "stick"})
+
+    def unplug(self):
+        self._monitor("device_del", {"id": "stick"})
+        self.run("while [ -e /dev/sticks ] || grep -q ' /media/' /proc/mounts; do sleep 1; done")
+        self._monitor("blockdev-del", {"node-name": "stick"})
+
+    def wait_for_reboot(self, timeout_s):
+        self.expect("reboot: Restarting system", timeout_s)
+        self._finish()
+
+    def cut_power(self):
+        if self.running:
+            os.kill(int((self._folder / "qemu.pid").read_text()), signal.SIGKILL)
+        self._finish()
+
+    def _finish(self):
+        self._process.wait(60)
+        self._reader.join()
+        self._process.stdin.close()
+        self._process.stdout.close()
+
+    def _type(self, line):
+        self._process.stdin.write(f"{line}\n".encode())
+
+    def _read_console(self):
+        with (self._folder / "console.log").open("ab", buffering=0) as log:
+            while chunk := self._process.stdout.read(4096):
+                log.write(chunk)
+                with self._changed:
+                    self._console += chunk.decode(errors="replace").replace("\r", "")
+                    self._changed.notify()
+
+    def _monitor(self, command, arguments):
+        folder = os.open(self._folder, os.O_RDONLY)
+        with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rw") as stream:
+            connection.connect(f"/proc/self/fd/{folder}/monitor")
+            os.close(folder)
+            for request in ({"execute": "qmp_capabilities"}, {"execute": command, "arguments": arguments}):
+                print(json.dumps(request), file=stream, flush=True)
+                reply = next(each for each in map(json.loads, stream) if each.keys() & {"return", "error"})
+                assert "return" in reply, reply

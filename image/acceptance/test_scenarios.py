@@ -1,0 +1,207 @@
+"""What scripts/test-image shows of the real image. Too slow for CI, which does not collect this folder."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from machine import Machine
+from media import BOOT_STATE_OFFSET, MIB, SLOT_A_OFFSET, flash, flip_byte, make_stick, put_on_card, tool
+
+from box import DEBUG_OPTIONS, SETTINGS, WAIT_S
+
+RECORDINGS = "/data/rotorbox/recordings"
+OTHER = {"A": "B", "B": "A"}
+
+
+def data_digests(box):
+    return box.run(f"sha256sum {SETTINGS} $(find {RECORDINGS} -name '*.bdf')")
+
+
+def newest_recording(box):
+    return box.run(f"ls -t $(find {RECORDINGS} -name '*.bdf') | head -n1")
+
+
+def test_1_detects_a_rotor_and_computes_what_the_host_does(box, episode):
+    status = box.wait_for_status(replay_ended=True)
+    assert status["alarms"] >= 1
+    assert status["samples"] >= 8000
+    assert "model" not in status["faults"]
+    assert box.run(
+        "grep -l litert_interp $(sed 's|.*|/proc/&/maps|' /sys/fs/cgroup/*/rotorbox.service/cgroup.procs)"
+    )
+    compiled_here = box.run("diff -rq /usr/lib/rotorbox/kernels /run/rotorbox-kernels", check=False)
+    assert compiled_here == ""
+
+    script = Path(__file__).with_name("fingerprint.py")
+    host = subprocess.check_output([sys.executable, script, episode], text=True).split()
+    guest = box.run(
+        "set -a; . /etc/rotorbox.env; cd /boot/firmware; "
+        f"setpriv --reuid rotorbox python3 {script.name} {episode.name}"
+    ).split()
+    print("front end:", host, guest)
+    assert guest[0] == "aarch64"
+    assert int(guest[1]) > 500_000
+    assert guest[1:] == host[1:]
+
+    assert box.machine.failed_units() == []
+    assert box.run("stat -c %U /proc/$(systemctl show -P MainPID rotorbox)") == "rotorbox"
+    assert "Read-only" in box.run("touch /etc/probe", check=False)
+    assert box.run("cut -d: -f2 /etc/shadow | tr -d '!*\\n'") == ""
+    assert int(box.run("df -m --output=size /data | tail -n1")) > 1800
+
+
+def test_2_an_update_boots_in_the_other_slot_with_the_data_intact(box, folder):
+    old_slot, old_release, digests = box.slot, box.release(), data_digests(box)
+    box.machine.plug(make_stick(folder / "stick.img", "fat32-partitioned", folder / "good.raucb"))
+    box.wait_for_notice("UPDATE", confirm=True)
+    assert "noexec" in box.run("grep ' /media/' /proc/mounts")
+    assert box.boot_state()["BOOT_ORDER"][0] == old_slot
+    # The new firmware is to start with no ADC, which is no reason to roll back.
+    box.run(f"sed -i 's/enabled = true/enabled = false/' {SETTINGS}")
+    box.confirm("UPDATE")
+    box.wait_for_screen("INSTALLING")
+    box.machine.wait_for_reboot(WAIT_S)
+
+    box.power_on()
+    # Emulation can be too slow for the deadline, so here it falls only after the health check.
+    box.run("systemctl stop rotorbox-rollback.timer")
+    box.wait_for_log("UPDATED")
+    box.run("systemctl start rotorbox-rollback.service")
+    assert box.slot == OTHER[old_slot]
+    assert box.release() > old_release
+    assert "adc_missing" in box.wait_for_status(healthy=True)["faults"]
+    state = box.boot_state()
+    assert (state["PROVEN"], state[f"BOOT_{box.slot}_LEFT"]) == (box.slot, "3")
+    box.run(f"sed -i 's/enabled = false/enabled = true/' {SETTINGS}")
+    assert set(digests.splitlines()) <= set(data_digests(box).splitlines())
+    box.restart_firmware()
+
+
+def test_3_bad_bundles_and_bad_settings_are_refused(box, folder):
+    truncated, altered = (
+        shutil.copy(folder / "broken.raucb", folder / name) for name in ("cut.raucb", "bit.raucb")
+    )
+    os.truncate(truncated, truncated.stat().st_size // 2)
+    flip_byte(altered, 10 * MIB)
+    state, digests = box.boot_state(), data_digests(box)
+
+    box.machine.plug(make_stick(folder / "stick.img", "ntfs", folder / "stranger.raucb", truncated, altered))
+    box.wait_for_screen("REFUSED")
+    box.wait_for_log("UPDATE REFUSED: cut.raucb: unsigned, cut short")
+    box.wait_for_log("UPDATE REFUSED: stranger.raucb: signed with another key")
+    box.wait_for_log("UPDATE REFUSED: bit.raucb: altered")
+    box.machine.unplug()
+
+    # No tool fills an exFAT image without mounting it, so the box writes this stick itself.
+    box.machine.plug(stick := make_stick(folder / "stick.img", "exfat"))
+    box.wait_for_log("Mounted exfat")
+    box.run("cd /media/exfat* && printf '[adc]\\ngain = 5\\n' >rotorbox.toml && sync")
+    box.machine.unplug()
+    box.machine.plug(stick)
+    assert "gain" in box.wait_for_notice("BAD SETTINGS")["text"]
+    box.wait_for_screen("rotorbox.toml")
+    box.machine.unplug()
+
+    assert "INSTALLING" not in box.log("rotorbox-update")
+    assert (box.boot_state(), data_digests(box)) == (state, digests)
+
+
+def test_4_an_update_whose_service_is_broken_rolls_back(box, folder):
+    good_slot, good_release = box.slot, box.release()
+    box.machine.plug(make_stick(folder / "stick.img", "fat32", folder / "broken.raucb"))
+    box.confirm("UPDATE")
+    box.machine.wait_for_reboot(WAIT_S)
+
+    box.power_on(shell=False)
+    assert box.slot == OTHER[good_slot]
+    box.machine.wait_for_reboot(WAIT_S)
+
+    box.power_on()
+    box.wait_for_log("ROLLED BACK")
+    assert (box.slot, box.release()) == (good_slot, good_release)
+    trial = box.run("journalctl --boot=-1 --output=cat --unit=rotorbox --unit=rotorbox-rollback")
+    assert "broken on purpose" in trial
+    assert "did not become healthy" in trial
+
+
+def test_5_power_cuts_leave_a_box_that_boots_and_a_recording_that_opens(box, folder):
+    slot, release = box.slot, box.release()
+    box.machine.plug(make_stick(folder / "stick.img", "fat32", folder / "broken.raucb"))
+    box.confirm("UPDATE")
+    notice = box.wait_for_notice("INSTALLING", progress=lambda done: done >= 0.55)
+    box.cut_power()
+    assert notice["progress"] < 0.95
+    # As if the cut had also torn a write of the boot state.
+    flip_byte(box.card, BOOT_STATE_OFFSET + 8)
+
+    box.power_on()
+    assert (box.slot, box.release()) == (slot, release)
+    box.run(f"echo 'loop = true' >>{SETTINGS}; sync")
+    box.restart_firmware()
+    samples = box.wait_for_status(recording=True, samples=lambda count: count > 12_000)["samples"]
+    recording = newest_recording(box)
+    box.cut_power()
+
+    box.power_on()
+    box.run(f"sed -i /loop/d {SETTINGS}")
+    box.restart_firmware()
+    box.wait_for_status(healthy=True)
+    info = json.loads(box.run(f"rotorbox info {recording} --json 2>/dev/null"))
+    print(f"{info['samples']} samples survived, of at least {samples} acquired")
+    assert info["samples"] >= samples - 3 * info["rate_hz"]
+    assert box.machine.failed_units() == []
+
+
+def test_6_the_pi_boot_chain_comes_up_with_spi_i2c_and_gpio(folder, image, flashed_box):
+    flashed_box.cut_power()
+    (folder := folder / "raspi4b").mkdir()
+    flash(image, card := folder / "card.img")
+    # QEMU's Pi resets as soon as its watchdog is armed, and reads its card too slowly to load the firmware.
+    options = "systemd.watchdog_sec=0 systemd.mask=rotorbox.service systemd.mask=rotorbox-update.service"
+    put_on_card(card, "debug.txt", f"extra_bootargs={DEBUG_OPTIONS} {options}\n")
+    tree = fit_device_tree_to_qemu(card)
+    tool("mcopy", "-i", f"{card}@@4M", "::u-boot.bin", folder)
+    machine = Machine(
+        folder,
+        [
+            *("-M", "raspi4b", "-kernel", str(folder / "u-boot.bin"), "-dtb", str(tree)),
+            *("-drive", f"if=sd,format=raw,file={card}"),
+        ],
+    )
+    try:
+        machine.wait_for_shell()
+        assert machine.failed_units() == []
+        machine.run("udevadm settle --timeout=600")
+        assert "Raspberry Pi 4" in machine.run("cat /proc/device-tree/model")
+        assert machine.run("readlink /dev/card").startswith("mmcblk")
+        for device in ("spidev0.0", "i2c-1", "gpiochip0"):
+            assert machine.run(f"stat -c '%F %G %a' /dev/{device}") == "character special file rotorbox 660"
+        label = machine.run(
+            "python3 -c 'import gpiod; print(gpiod.Chip(\"/dev/gpiochip0\").get_info().label)'"
+        )
+        assert label == "pinctrl-bcm2711"
+        assert "bcm2835" in machine.run("readlink /sys/class/watchdog/watchdog0/device").lower()
+    finally:
+        machine.cut_power()
+
+
+def fit_device_tree_to_qemu(card):
+    """Switch off, in slot A's tree, what QEMU's Pi lacks, and move the card to where QEMU wires it."""
+    slot, name = f"{card}?offset={SLOT_A_OFFSET}", "bcm2711-rpi-4-b.dtb"
+    tree = card.with_name(name)
+    tool("debugfs", "-R", f"dump broadcom/{name} {tree}", slot)
+    for node in (
+        "/emmc2bus/mmc@7e340000",
+        "/scb/pcie@7d500000",
+        "/scb/ethernet@7d580000",
+        "/soc/rng@7e104000",
+        "/soc/avs-monitor@7d5d2000/thermal",
+    ):
+        tool("fdtput", "--type=s", tree, node, "status", "disabled")
+    tool("fdtput", "--type=s", tree, "/soc/mmc@7e300000", "status", "okay")
+    tool("fdtput", "--delete", tree, "/soc/mmc@7e300000", "mmc-pwrseq")
+    tool("debugfs", "-w", slot, stdin=f"cd broadcom\nrm {name}\nwrite {tree} {name}\n")
+    return tree
