@@ -1,9 +1,10 @@
 """CPU time and peak memory of `rotorbox analyze`, start-up included, beside a baseline detector.
 
-usage: bench_speed.py [BASELINE COMMAND...]
-e.g.   bench_speed.py other/bin/python ../shared/baseline.py recomposed 2
+usage: bench_speed.py [EPISODE.hea BASELINE COMMAND...]
+e.g.   bench_speed.py ../shared/episodes/e002.hea other/bin/python ../shared/baseline.py recomposed 2
 
-The baseline is run as `COMMAND RECORD.hea --layout LAYOUT.csv --json` on the 2-minute record.
+The baseline is run as `COMMAND RECORD.hea --layout LAYOUT.csv --json` on the episode, repeated to 2 minutes.
+On our own simulated records its tracker takes minutes, which would flatter us.
 """
 
 import cProfile
@@ -15,8 +16,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from rotorbox import analyze, load_layout, open_recording
 from rotorbox.formats.layouts import write_layout
+from rotorbox.formats.recording import Recording
 from rotorbox.formats.writing import write_recording
 from rotorbox.geometry.catheters import grid_positions
 from rotorbox.geometry.layout import Layout
@@ -74,12 +78,19 @@ def measure(command: list[str], record: Path, layout: Path) -> tuple[float, floa
     return float(cpu_s), float(peak_mb)
 
 
-def report(label: str, command: list[str], folder: Path, channels: int = 64, duration_s: int = 120) -> float:
-    repeats = REPEATS if (channels, duration_s) == CASES[0] else 1
-    runs = sorted(measure(command, *files_for(folder, channels, duration_s)) for _ in range(repeats))
+def repeated(episode: Path, folder: Path) -> tuple[Path, Path]:
+    recording, record = open_recording(episode), folder / "episode.hea"
+    values = np.resize(recording.read(), (round(120 * recording.rate_hz), len(recording.channels)))
+    write_recording(Recording.from_array(values, recording.rate_hz, recording.channels), record)
+    return record, episode.with_suffix(".layout.csv")
+
+
+def report(label: str, command: list[str], files: tuple[Path, Path], repeats: int = 1) -> float:
+    channels, duration_s = len(load_layout(files[1])), open_recording(files[0]).duration_s
+    runs = sorted(measure(command, *files) for _ in range(repeats))
     cpu_s, peak_mb = runs[len(runs) // 2]
     print(
-        f"{label:9}{channels:4} channels{duration_s:6} s: {cpu_s:6.2f} CPU-s{peak_mb:6.0f} MB"
+        f"{label:9}{channels:4} channels{duration_s:6.0f} s: {cpu_s:6.2f} CPU-s{peak_mb:6.0f} MB"
         f"{duration_s / cpu_s:6.0f} x real time",
         flush=True,
     )
@@ -100,20 +111,21 @@ def profile(record: Path, layout: Path) -> None:
         print(f"  {stage:26}{spent_s / stats.total_tt:4.0%}")
 
 
-def main(baseline: list[str]) -> None:
+def main(arguments: list[str]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         make_records(folder)
         record, layout = files_for(folder, *CASES[0])
         analyze(open_recording(record), load_layout(layout))  # compiles the kernels, if need be
-        ours_s = report("ring", ANALYZE, folder)
-        if baseline:
-            print(f"ring / baseline: {ours_s / report('baseline', baseline, folder):.2f}")
+        if arguments:
+            files = repeated(Path(arguments[0]), folder)
+            ours_s = report("ring", ANALYZE, files, REPEATS)
+            print(f"ring / baseline: {ours_s / report('baseline', arguments[1:], files, REPEATS):.2f}")
+        for case in CASES:
+            report("ring", ANALYZE, files_for(folder, *case))
         for method in ("flow", "phase"):
-            report(method, [*ANALYZE, "--method", method], folder)
-        for case in CASES[1:]:
-            report("ring", ANALYZE, folder, *case)
+            report(method, [*ANALYZE, "--method", method], (record, layout))
         profile(record, layout)
 
 
