@@ -4,7 +4,7 @@ usage: bench_speed.py [EPISODE.hea BASELINE COMMAND...]
 e.g.   bench_speed.py ../shared/episodes/e002.hea other/bin/python ../shared/baseline.py recomposed 2
 
 The baseline is run as `COMMAND RECORD.hea --layout LAYOUT.csv --json` on the episode, repeated to 2 minutes.
-On our own simulated records its tracker takes minutes, which would flatter us.
+Records are written with 16 bits, the only form that the baseline reads.
 """
 
 import cProfile
@@ -61,7 +61,9 @@ def make_records(folder: Path) -> None:
         names = tuple(f"E{number + 1}" for number in range(channels))
         layout = Layout("grid", names, grid_positions(side, side, min(4.5, 32 / (side - 1))))
         record, layout_file = files_for(folder, channels, duration_s)
-        write_recording(observe(tissue, layout, duration_s=duration_s, noise="harsh").recording, record)
+        write_recording(
+            observe(tissue, layout, duration_s=duration_s, noise="harsh").recording, record, bits=16
+        )
         write_layout(layout, layout_file)
 
 
@@ -81,7 +83,7 @@ def measure(command: list[str], record: Path, layout: Path) -> tuple[float, floa
 def repeated(episode: Path, folder: Path) -> tuple[Path, Path]:
     recording, record = open_recording(episode), folder / "episode.hea"
     values = np.resize(recording.read(), (round(120 * recording.rate_hz), len(recording.channels)))
-    write_recording(Recording.from_array(values, recording.rate_hz, recording.channels), record)
+    write_recording(Recording.from_array(values, recording.rate_hz, recording.channels), record, bits=16)
     return record, episode.with_suffix(".layout.csv")
 
 
