@@ -116,6 +116,8 @@ class Box:
         session.fault("pins", self._units.error)
         if press := press or ("long" if self._service.pressed() else None):
             self._press(press, now_s)
+            # Once more, so that the buzzer has stopped by the time that the screen says MUTE.
+            self._units.update(self.verdict.signal, bool(faults), now_s)
         news = self.verdict.headline, len(faults)
         if now_s >= self._publish_s or news != self._published:
             self._publish_s, self._published = now_s + PUBLISH_S, news
