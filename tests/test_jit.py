@@ -55,6 +55,24 @@ def total():
 
 print(total(), len(total.stats.cache_hits))
 """
+HOLDING = """
+import numpy as np
+from rotorbox.jit import Held, kernel
+from rotorbox_limits import TAPS, Pair
+
+@kernel
+def hold(pair):
+    return Held(pair)
+
+@kernel
+def count(held):
+    held.state.first[0] += held.state.second[0]
+
+total = np.zeros(1, dtype=int)
+held = hold(Pair(total, TAPS.copy()))
+count(held), count(held)
+print(total[0], len(count.stats.cache_hits) if hasattr(count, "stats") else -1)
+"""
 RELOADING = """
 import importlib, pathlib, rotorbox_limits
 
@@ -100,6 +118,14 @@ def test_a_kernel_is_cached_until_anything_that_it_froze_changes(tmp_path):
         assert run(tmp_path, limits, USER) == (total, 0)
 
 
+def test_a_new_kernel_can_call_one_that_came_from_the_cache(tmp_path):
+    assert run(tmp_path, LIMITS, USER) == (11111, 0)
+    (tmp_path / "user.py").write_text(
+        USER.replace("LIMIT +", "outer() +").replace("total.stats", "outer.stats")
+    )
+    assert run(tmp_path, LIMITS, USER) == (11210, 1)
+
+
 def test_a_module_that_is_edited_and_reloaded_is_compiled_afresh(tmp_path):
     limits = "from rotorbox.jit import kernel\nLIMIT = 1\n@kernel\ndef limit():\n    return LIMIT\n"
     assert run(tmp_path, limits, RELOADING) == (1, 2)
@@ -108,6 +134,12 @@ def test_a_module_that_is_edited_and_reloaded_is_compiled_afresh(tmp_path):
 def test_a_constant_that_is_read_through_its_module_counts_too(tmp_path):
     assert run(tmp_path, "LIMIT = 1", BY_ATTRIBUTE) == (1, 0)
     assert run(tmp_path, "LIMIT = 2", BY_ATTRIBUTE) == (2, 0)
+
+
+def test_held_state_lasts_between_calls_when_compiled_cached_or_run_as_python(tmp_path, monkeypatch):
+    assert [run(tmp_path, LIMITS, HOLDING) for _ in range(2)] == [(20, 0), (20, 1)]
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert run(tmp_path, LIMITS, HOLDING) == (20, -1)
 
 
 COMPILED = re.compile("@(sub)?kernel")

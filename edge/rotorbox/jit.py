@@ -4,23 +4,35 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from enum import EnumMeta
+from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.environment import Environment
 from numba.core.runtime import rtsys
+from numba.experimental import structref
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
+State = TypeVar("State")
 
 OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 DIGEST = "__kernel_digest__"
 
+_HAS_KNOWN_INSIDES = hasattr(FunctionCache, "_load_overload") and hasattr(
+    CPUCodeLibrary, "_get_module_for_linking"
+)
 _subkernels: set[object] = set()
+
+
+class _HeldType(numba.types.StructRef):  # type: ignore[misc]
+    pass
 
 
 def kernel(function: Function) -> Function:
@@ -33,7 +45,7 @@ def kernel(function: Function) -> Function:
     _add_digest(function)
     compiled: Any = numba.njit(**OPTIONS)(function)
     with suppress(RuntimeError):  # No folder can be written to, so each run must compile afresh.
-        if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
+        if hasattr(compiled, "_cache") and _HAS_KNOWN_INSIDES:
             compiled._cache = _LightCache(function)
         elif hasattr(compiled, "enable_caching"):
             compiled.enable_caching()
@@ -48,6 +60,24 @@ def subkernel(function: Function) -> Function:
     _add_digest(function)
     _subkernels.add(function)
     return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+class Held(structref.StructRefProxy, Generic[State]):  # type: ignore[misc]
+    """State that stays in machine form between calls, where a tuple would be converted array by array.
+
+    A kernel must make it, as `Held(state)`, and only kernels can read it. Its arrays are shared, not copied.
+    """
+
+    state: State
+
+    def __new__(cls, state: State) -> "Held[State]":
+        """Reached only when Numba is switched off."""
+        held = object.__new__(cls)
+        held.state = state
+        return held
+
+
+structref.define_proxy(Held, structref.register(_HeldType), ["state"])
 
 
 def _add_digest(function: Callable[..., object]) -> None:
@@ -65,13 +95,27 @@ def _add_digest(function: Callable[..., object]) -> None:
 
 
 class _LightEntries(CompileResultCacheImpl):  # type: ignore[misc]
-    """Leaves out the Python environments of Numba's helpers, which only object mode and `print` would read.
+    """Spares a kernel that is loaded two things that it does not need in order to run.
 
-    To load one, Numba imports the helper's module, and those make up a tenth of a second.
+    One is the Python environments of Numba's helpers, which only object mode and `print` would read. To load
+    one, Numba imports the helper's module. The other is its LLVM bitcode, which is read only to compile a
+    kernel that calls it. Parsing that would take most of the loading's time, and 17 MB.
     """
 
-    def reduce(self, result: object) -> tuple[object, ...]:
-        return tuple(() if _are_environments(part) else part for part in super().reduce(result))
+    def reduce(self, result: Any) -> tuple[bytes, tuple[object, ...]]:
+        (name, kind, (machine_code, bitcode)), *rest = super().reduce(result)
+        # Numba looks up only those symbols that the bitcode defines, so a stand-in must name the ways in.
+        symbols = result.fndesc.llvm_func_name, result.fndesc.llvm_cpython_wrapper_name
+        stand_in = llvm.parse_assembly("".join(f'@"{symbol}" = global i8 0\n' for symbol in symbols))
+        library = name, kind, (machine_code, stand_in.as_bitcode())
+        return bitcode, (library, *(() if _are_environments(part) else part for part in rest))
+
+    def rebuild(self, target_context: object, payload: tuple[bytes, tuple[object, ...]]) -> object:
+        bitcode, entry = payload
+        result = super().rebuild(target_context, entry)
+        result.library._shared_module = None
+        result.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
+        return result
 
 
 def _are_environments(part: object) -> bool:
