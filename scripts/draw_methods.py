@@ -7,11 +7,11 @@ import numpy as np
 
 from rotorbox.api.recordings import analyze
 from rotorbox.config.detection import QualitySettings, Settings
-from rotorbox.detect.activations import ActivationDetector
 from rotorbox.detect.flow.field import FlowField
 from rotorbox.detect.flow.templates import sliding_templates
 from rotorbox.detect.phase.signals import RECOMPOSED_CYCLES, AnalyticSignal
 from rotorbox.detect.phase.singularities import find_singularities
+from rotorbox.detect.sensor import Sensor
 from rotorbox.dsp.frontend import FrontEnd
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES
 from rotorbox.geometry.interpolation import Interpolation
@@ -32,11 +32,16 @@ class Example:
         )
         count = len(episode.layout)
         front_end = FrontEnd(episode.recording.rate_hz, range(count), ecg=count)
-        detector = ActivationDetector(np.zeros(count, dtype=bool), np.arange(count), Settings())
-        self.steps = [step for block in episode.recording.counts() for step in front_end.push(*block)]
-        self.slopes, self.activations = zip(
-            *(detector.push(s.slope, s.start, s.qrs) for s in self.steps), strict=True
+        sensor = Sensor(
+            np.zeros(count, dtype=bool),
+            episode.layout,
+            np.arange(count),
+            Settings(),
+            episode.recording.mv_per_count,
         )
+        self.steps = [step for block in episode.recording.counts() for step in front_end.push(*block)]
+        sensed = [sensor.push(step) for step in self.steps]
+        self.slopes, self.activations = [s.slope for s in sensed], [s.activations for s in sensed]
         self.times_s = (self.steps[0].start + np.arange(STEP_SAMPLES * len(self.steps))) / DETECTION_RATE_HZ
         self.shown = (self.times_s > SHOWN_S[0]) & (self.times_s < SHOWN_S[1])
         self.channels = analyze(episode.recording, episode.layout).channels

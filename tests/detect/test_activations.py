@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rotorbox import Settings, analyze
-from rotorbox.channels import to_counts
+from rotorbox.channels import MV_PER_COUNT, to_counts
 from rotorbox.config.detection import QualitySettings
-from rotorbox.detect.activations import ActivationDetector
+from rotorbox.detect.sensor import Sensor
 from rotorbox.dsp.frontend import FrontEnd
 from support.waves import deflections, heartbeats, recording_of
 
@@ -98,9 +98,9 @@ def test_bipoles_and_unipoles_mix_and_only_unipoles_vote_on_polarity(sign, elect
     unipole = deflections(TIMES_S, DURATION_S)
     # Lopsided bipoles, which would outvote the unipole.
     signals = sign * np.column_stack([noisy(unipole), *[noisy(-unipole)] * 3])
-    detector = ActivationDetector(np.arange(4) > 0, np.array(electrodes, dtype=int), Settings())
+    sensor = Sensor(np.arange(4) > 0, None, np.array(electrodes, dtype=int), Settings(), MV_PER_COUNT)
     steps = FrontEnd(1000, range(4)).push(*to_counts(np.pad(signals, ((0, 300), (0, 0)), "edge")))
-    slopes, found = zip(*(detector.push(step.slope, step.start) for step in steps), strict=True)
+    slopes, found = zip(*((step.slope, step.activations) for step in map(sensor.push, steps)), strict=True)
     channels, times_s = map(np.concatenate, zip(*found, strict=True))
     for channel in (0, 1):
         assert_found(times_s[channels == channel], TIMES_S, after_s=0.9)

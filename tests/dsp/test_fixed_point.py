@@ -1,5 +1,6 @@
 """The integer chain against the same filters written plainly in floating point."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +13,7 @@ from rotorbox.errors import InputError
 from support.waves import deflections, heartbeats
 
 RATES_HZ = [250, 360, 500, 977, 1000, 2034.5, 10_000]
+as_phase = numba.njit(mains._as_phase)
 
 
 def messy(rate_hz, duration_s=4.0, mains_hz=50.0):
@@ -149,3 +151,15 @@ def test_an_offset_is_removed_from_the_first_sample():
 def test_a_rate_out_of_range_is_named(rate_hz):
     with pytest.raises(InputError, match="from 250 to 10000 Hz"):
         FrontEnd(rate_hz, [0])
+
+
+@given(denominator=st.integers(1, 2**60), radians=st.fractions(-1, 1))
+def test_the_mains_loop_s_error_is_exact_however_strong_the_hum(denominator, radians):
+    numerator = int(radians * denominator)
+    assert as_phase(numerator, denominator) == numerator * mains.PHASE_PER_RADIAN // denominator
+
+
+@pytest.mark.parametrize(("counts", "valid"), [((40, 2), (40, 2)), ((40, 3), (39, 3)), ((40, 3), (40, 2))])
+def test_a_block_of_the_wrong_shape_is_refused(counts, valid):
+    with pytest.raises(ValueError, match="do not fit the channels"):
+        FrontEnd(1000, [0, 1], ecg=2).push(np.zeros(counts, dtype=np.int32), np.ones(valid, dtype=bool))

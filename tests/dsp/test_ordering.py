@@ -22,9 +22,26 @@ def test_a_value_of_any_rank_is_selected():
     assert [select(values.copy(), 30, rank) for rank in range(30)] == sorted(values)
 
 
+def test_ties_do_not_make_selection_quadratic():
+    class Counted(float):
+        comparisons = 0
+
+        def __lt__(self, other):
+            Counted.comparisons += 1
+            return super().__lt__(other)
+
+    assert ordering.select([Counted(7)] * 1000, 1000, 500) == 7
+    assert Counted.comparisons < 4000
+
+
 def test_members_are_ranked_by_their_keys_and_ties_keep_their_order():
     keys = np.array([2.0, 0.0, 1.0, 0.0, -5.0])
     assert ranked(keys, np.array([3, 0, 2, 1])).tolist() == [3, 1, 2, 0]
+
+
+def test_unknown_keys_are_ranked_last_and_no_member_is_lost():
+    keys = np.array([np.nan, 1.0, np.nan, 0.0])
+    assert ranked(keys, np.arange(4)).tolist() == [3, 1, 0, 2]
 
 
 def test_every_column_is_sorted_with_infinity_last():

@@ -5,7 +5,7 @@ import pytest
 
 from rotorbox.config.detection import Interpolator
 from rotorbox.geometry.interpolation import Interpolation
-from rotorbox.geometry.surface import surface_of
+from rotorbox.geometry.surface import spline_weights, surface_of
 from support.spirals import LAYOUTS
 
 METHODS = get_args(Interpolator)
@@ -33,6 +33,25 @@ def test_a_constant_survives_however_few_or_collinear_the_good_electrodes(name, 
     assert result.shape == (2, len(surface))
     assert np.isfinite(result).all()
     np.testing.assert_allclose(result, 3 - 2j, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["grid16", "star20", "basket64"])
+@pytest.mark.parametrize("kept", [3, 4, 9, 16])
+def test_the_spline_is_the_one_through_the_good_electrodes_alone(name, kept):
+    surface = surface_of(LAYOUTS[name])
+    layout, good = surface.layout, np.arange(len(surface.layout)) < kept
+    axes = np.eye(3) if layout.closed else layout.plane[:2].T
+    expected = spline_weights(surface.nodes_mm @ axes, layout.positions_mm[good] @ axes, 2)
+    np.testing.assert_allclose(Interpolation(surface, "spline").weights(good), expected, atol=1e-7)
+
+
+def test_angles_are_those_of_the_interpolated_phasors():
+    interpolation, random = Interpolation(surface_of(LAYOUTS["grid16"])), np.random.default_rng(0)
+    good = np.arange(16) % 5 != 2
+    phase, sizes = np.where(good, random.uniform(-9, 9, 16), np.nan), random.uniform(0.5, 2, 16)
+    for given, lengths in ((None, 1), (sizes, sizes)):
+        expected = np.angle(interpolation(lengths * np.exp(1j * phase), good))
+        np.testing.assert_allclose(interpolation.angles(phase, good, given), expected, atol=1e-9)
 
 
 def test_inverse_distance_weights_fall_with_the_fourth_power():

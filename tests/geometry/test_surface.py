@@ -19,9 +19,8 @@ def test_the_mesh_is_one_piece_without_holes_and_passes_by_every_electrode(name)
 def test_the_gradient_of_a_ramp_is_its_tangent_part(name):
     surface = surface_of(LAYOUTS[name])
     slope = np.array([0.3, -0.5, 0.2])
-    first, second = (surface.nodes_mm @ slope)[surface.edges.T]
     expected = surface.tangent(np.tile(slope, (len(surface), 1)))
-    np.testing.assert_allclose(surface.gradient(second - first), expected, atol=0.03)
+    np.testing.assert_allclose(surface.gradient(surface.rises(surface.nodes_mm @ slope)), expected, atol=0.03)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -31,8 +30,8 @@ def test_any_scatter_of_electrodes_in_any_pose_gets_a_usable_mesh(seed):
     pose = np.linalg.qr(random.normal(size=(3, 3)))[0]
     surface = Surface(layout_of(flat @ pose + 300))
     np.testing.assert_allclose((surface.nodes_mm - 300) @ pose[2], 0, atol=1e-6)
-    assert np.isfinite(surface.gradient(np.ones(len(surface.edges)))).all()
-    assert np.diff(surface.neighbours[0]).min() >= 2
+    assert np.isfinite(surface.gradient(np.ones(surface.neighbours.shape))).all()
+    assert (surface.neighbours < len(surface)).sum(axis=1).min() >= 2
 
 
 def test_a_real_baskets_mesh_follows_its_bent_splines(shared):

@@ -16,6 +16,7 @@ def open_pipeline(
     layout: Layout | None = None,
     settings: Settings | None = None,
     mv_per_count: float = MV_PER_COUNT,
+    shows_spectra: bool = True,
 ) -> Pipeline:
     """Raises `InputError` if the channels, the layout, the settings or a file that they name is unusable."""
     settings = (settings or Settings()).checked()
@@ -26,7 +27,7 @@ def open_pipeline(
 
         if wired := wire(channels, layout, settings.ecg).layout:
             template = read_template(settings.flow.template, surface_of(wired))
-    pipeline = Pipeline(channels, rate_hz, layout, settings, mv_per_count, template)
+    pipeline = Pipeline(channels, rate_hz, layout, settings, mv_per_count, template, shows_spectra)
     if layout is None and (advice := suggestion(channels)):
         pipeline.warnings.append(f"rotors need a layout; {advice}")
     return pipeline

@@ -49,10 +49,10 @@ def analyze_watched(
             layout or recording.layout,
             settings or recording.settings,
             recording.mv_per_count,
+            shows_spectra,
         )
     except InputError as error:
         raise InputError(f"{recording.name}: {error}") from error
-    pipeline.shows_spectra = shows_spectra
     collector = Collector(pipeline, recording.name)
 
     def take(steps: list[Step]) -> None:

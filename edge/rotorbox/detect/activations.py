@@ -5,16 +5,16 @@ noise, so that no result depends on amplitude. A weak peak waits longer for a la
 it is often the far field of a wave that has yet to arrive.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rotorbox.arrays import Counts, Floats, Integers, Mask
 from rotorbox.config.detection import Settings
-from rotorbox.detect.rectifier import Rectifier
-from rotorbox.detect.results import Activations
-from rotorbox.dsp.beats import Qrs
+from rotorbox.detect.rectifier import BIPOLAR_NOISE_GAIN, Rectifier, delays_of
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, samples
-from rotorbox.jit import kernel, subkernel
+from rotorbox.jit import subkernel
 
 STRONG_WAIT, WEAK_WAIT = samples(0.028), samples(0.084)
 STRONG_SHARE = 0.75
@@ -48,53 +48,31 @@ CHANNEL_STATE = np.dtype([(name, np.float64) for name in STATE_FIELDS])
 """A channel's two constants, the peak that awaits confirmation, the threshold's parts, and two samples."""
 
 
-class ActivationDetector:
-    """`electrodes` are the catheter's channels, whose rectified slopes must keep time with each other."""
+class ActivationDetector(NamedTuple):
+    rectifier: Rectifier
+    blanking: float
+    state: NDArray[np.void]
 
-    def __init__(self, bipolar: Mask, electrodes: Integers, settings: Settings) -> None:
-        channels = len(bipolar)
-        self._rectifier = Rectifier(bipolar, electrodes, settings.polarity)
-        self._blanking = settings.blanking_ms / 1000 * DETECTION_RATE_HZ
+    @classmethod
+    def of(cls, bipolar: Mask, electrodes: Integers, settings: Settings) -> "ActivationDetector":
+        """`electrodes` are the catheter's channels, whose rectified slopes must keep time with each other."""
+        delays = delays_of(bipolar, electrodes)
         # A short blanking is for rhythms so fast that the median slope is signal, not noise.
         crowding = min(settings.blanking_ms / USUAL_BLANKING_MS, 1)
-        self._state = np.zeros(channels, dtype=CHANNEL_STATE)
-        self._state["last_at"] = -np.inf
-        self._state["delay"] = self._rectifier.delays
-        self._state["noise_factor"] = NOISE_FACTOR * self._rectifier.noise_gains * crowding
-        self._channels = np.empty(2 * channels, dtype=np.int64)
-        self._times_s = np.empty(2 * channels)
-
-    def push(self, slope: Counts, start: int, qrs: Qrs | None = None) -> tuple[Floats, Activations]:
-        """The rectified slope of a step that begins at sample `start`, and the activations confirmed.
-
-        `qrs` is the latest heartbeat, if there is one.
-        """
-        rectified = self._rectifier.push(slope)
-        found = _pick(
-            rectified,
-            slope,
-            start,
-            float(qrs.r) if qrs else -np.inf,
-            self._blanking,
-            self._state,
-            self._channels,
-            self._times_s,
-        )
-        return rectified, Activations(self._channels[:found].copy(), self._times_s[:found].copy())
+        state = np.zeros(len(bipolar), dtype=CHANNEL_STATE)
+        state["last_at"], state["delay"] = -np.inf, delays
+        state["noise_factor"] = NOISE_FACTOR * np.where(bipolar, BIPOLAR_NOISE_GAIN, 1.0) * crowding
+        blanking = settings.blanking_ms / 1000 * DETECTION_RATE_HZ
+        return cls(Rectifier.of(bipolar, delays, settings.polarity), blanking, state)
 
 
-@kernel
-def _pick(
-    rectified: Floats,
-    slope: Counts,
-    start: int,
-    r_at: float,
-    blanking: float,
-    state: NDArray[np.void],
-    channels: Integers,
-    times_s: Floats,
-) -> int:
-    found = 0
+@subkernel
+def pick_activations(
+    detector: ActivationDetector, rectified: Floats, slope: Counts, start: int, r_at: float
+) -> tuple[Integers, Floats]:
+    """Those confirmed in a step that begins at sample `start`. The latest heartbeat's R was at `r_at`."""
+    _, blanking, state = detector
+    channels, times_s, found = np.empty(2 * len(state), dtype=np.int64), np.empty(2 * len(state)), 0
     for row in range(len(rectified)):
         # Stepping towards each sample finds the median; long strides at first get there quickly.
         stride = 0.01 + 4 / (max(start + row, 0) + 10)
@@ -131,7 +109,7 @@ def _pick(
                 interval = min(own["peak_at"] - own["last_at"], SILENCE) if own["last_at"] > 0 else 0.0
                 own["cycle"], own["interval"] = max(interval, own["interval"]), interval
                 own["last_at"], own["peak"] = own["peak_at"], 0.0
-    return found
+    return channels[:found].copy(), times_s[:found].copy()
 
 
 @subkernel

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.results import Point
+from rotorbox.dsp.ordering import ranked
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.geometry.layout import Layout
 from rotorbox.jit import kernel, subkernel
@@ -75,9 +76,7 @@ class CoreCheck:
         )
         if not len(ring):
             return None
-        ages = [(cmath.phase(self._phasors.item(0, own)) % math.tau, own) for own in ring.tolist()]
-        oldest_first = tuple([electrode for _, electrode in sorted(ages, reverse=True)])
-        return Core(oldest_first, coherence, fills_cycle and coherence >= self._min_coherence)
+        return Core(tuple(ring.tolist()), coherence, fills_cycle and coherence >= self._min_coherence)
 
 
 @kernel
@@ -101,7 +100,7 @@ def _examine(
     sense: int,
     steps_a_turn: float,
 ) -> tuple[Integers, bool, float]:
-    """The ring, which may be empty, whether it fills the cycle, and the coherence of its region."""
+    """The ring in firing order, or none; whether it fills the cycle; and the coherence of its region."""
     spacings, bearings = np.full(len(positions_mm), np.inf), np.empty(len(positions_mm))
     right, up = _tangents(normal)
     for electrode in range(len(positions_mm)):
@@ -120,7 +119,17 @@ def _examine(
         if fills_cycle:
             break
     recent = phasors[: math.ceil(COHERENCE_TURNS * steps_a_turn)]
-    return found, fills_cycle, _coherence(spacings, pairs, recent) if len(found) else 0.0
+    coherence = _coherence(spacings, pairs, recent) if len(found) else 0.0
+    return _oldest_first(found, phasors), fills_cycle, coherence
+
+
+@subkernel
+def _oldest_first(ring: Integers, phasors: Phasors) -> Integers:
+    """Of electrodes that fired together, the later in the layout comes first."""
+    by_number, by_age = np.empty(phasors.shape[1]), np.empty(phasors.shape[1])
+    for own in ring:
+        by_number[own], by_age[own] = -own, -(cmath.phase(phasors[0, own]) % math.tau)
+    return ranked(by_age, ranked(by_number, ring))
 
 
 @subkernel

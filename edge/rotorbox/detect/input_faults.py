@@ -6,8 +6,10 @@ import numpy as np
 
 from rotorbox.arrays import Counts, Floats, Integers, Mask
 from rotorbox.channels import FULL_SCALE
+from rotorbox.dsp.loops import copied
+from rotorbox.dsp.ordering import sort_columns
 from rotorbox.dsp.rates import STEP_S
-from rotorbox.jit import kernel, subkernel
+from rotorbox.jit import subkernel
 
 STEPS_PER_SECOND = round(1 / STEP_S)
 SECONDS = 9
@@ -28,61 +30,37 @@ FROZEN_STEPS = 8
 """One channel may rest between beats; when all stand still at once, the input has frozen."""
 
 
-class InputFaults(NamedTuple):
-    alive: Mask
-    overloaded: Mask
+class InputWatch(NamedTuple):
+    mv_per_count: float
+    swings: Floats
+    """Each channel's largest in each of the last seconds, which take the rows in turn."""
+    usual: Floats
+    extremes: Floats
+    still_steps: Integers
+    faded_steps: Integers
 
-
-class InputWatch:
-    def __init__(self, channels: int, mv_per_count: float) -> None:
-        self._limits = SURGE_MV / mv_per_count, PLATEAU_MV / mv_per_count
-        self._swings = np.zeros((SECONDS, channels))
-        self._usual = np.full(channels, np.inf)
-        self._extremes = np.zeros((2, channels))
-        self._still_steps = np.full(channels, DEAD_STEPS, dtype=np.int64)
-        self._faded_steps = np.zeros(channels, dtype=np.int64)
-        self._steps = 0
-
-    def push(self, raw: Counts, valid: Mask) -> InputFaults:
-        """Only the first `channels` columns are watched, and only their valid samples."""
-        second, within = divmod(self._steps, STEPS_PER_SECOND)
-        if within == 0 and second > 0:
-            known = np.sort(self._swings[:second], axis=0)
-            self._usual = known[len(known) // 2]
-            self._swings[second % SECONDS] = 0
-        if self._steps == 0:
-            self._extremes[:] = raw[0, : len(self._usual)] * valid[0, : len(self._usual)]
-        self._steps += 1
-        faults = InputFaults(np.empty(len(self._usual), dtype=bool), np.empty(len(self._usual), dtype=bool))
-        swings = self._swings[second % SECONDS]
-        _watch(
-            raw,
-            valid,
-            self._usual,
-            self._limits,
-            swings,
-            self._extremes,
-            self._still_steps,
-            self._faded_steps,
-            *faults,
+    @classmethod
+    def of(cls, channels: int, mv_per_count: float) -> "InputWatch":
+        return cls(
+            float(mv_per_count),
+            swings=np.zeros((SECONDS, channels)),
+            usual=np.full(channels, np.inf),
+            extremes=np.zeros((2, channels)),
+            still_steps=np.full(channels, DEAD_STEPS, dtype=np.int64),
+            faded_steps=np.zeros(channels, dtype=np.int64),
         )
-        return faults
 
 
-@kernel
-def _watch(
-    raw: Counts,
-    valid: Mask,
-    usual: Floats,
-    limits: tuple[float, float],
-    swings: Floats,
-    extremes: Floats,
-    still_steps: Integers,
-    faded_steps: Integers,
-    alive: Mask,
-    overloaded: Mask,
-) -> None:
-    least_surge, least_plateau = limits
+@subkernel
+def watch_inputs(watch: InputWatch, raw: Counts, valid: Mask, step: int) -> tuple[Mask, Mask]:
+    """Which channels are alive, and which overloaded. Only valid samples count, and no further column."""
+    mv_per_count, _, usual, extremes, still_steps, faded_steps = watch
+    least_surge, least_plateau = SURGE_MV / mv_per_count, PLATEAU_MV / mv_per_count
+    swings = _this_second(watch, step)
+    if step == 0:
+        for channel in range(len(usual)):
+            extremes[0, channel] = extremes[1, channel] = raw[0, channel] * valid[0, channel]
+    alive, overloaded = np.empty(len(usual), dtype=np.bool_), np.empty(len(usual), dtype=np.bool_)
     lows, highs = _ranges(raw, valid, len(usual))
     frozen = True
     for channel in range(len(usual)):
@@ -114,6 +92,20 @@ def _watch(
     for channel in range(len(usual)):
         alive[channel] = still_steps[channel] < (FROZEN_STEPS if frozen else DEAD_STEPS)
         alive[channel] &= faded_steps[channel] < FADED_STEPS
+    return alive, overloaded
+
+
+@subkernel
+def _this_second(watch: InputWatch, step: int) -> Floats:
+    """Its row of swings. As each second begins, the usual swing is brought up to date."""
+    second, within = divmod(step, STEPS_PER_SECOND)
+    swings: Floats = watch.swings[second % SECONDS]
+    if within == 0 and second > 0:
+        known = copied(watch.swings[:second])
+        sort_columns(known)
+        for channel in range(len(swings)):
+            watch.usual[channel], swings[channel] = known[len(known) // 2, channel], 0.0
+    return swings
 
 
 @subkernel

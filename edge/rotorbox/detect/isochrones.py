@@ -6,12 +6,15 @@ would paint a wave that runs backwards.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
-from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import Surface, unit
+
+if TYPE_CHECKING:  # It brings Numba, and the monitor's process reads this module too.
+    from rotorbox.geometry.interpolation import Interpolation
 
 MIN_ELECTRODES = 3
 STALE_CYCLES = 1.6
@@ -38,8 +41,7 @@ class IsochronalMap:
     @property
     def phase_gradient(self) -> Floats:
         """In radians per mm. It points to where the wave came from."""
-        first, second = self.phase.take(self.surface.edges).T
-        return self.surface.gradient(wrap(second - first))
+        return self.surface.gradient(wrap(self.surface.rises(self.phase)))
 
     @property
     def directions(self) -> Floats:
@@ -48,20 +50,19 @@ class IsochronalMap:
 
 
 def isochronal_map(
-    interpolation: Interpolation, latest_s: Floats, good: Mask, cycle_s: float, time_s: float | None = None
+    interpolation: "Interpolation", latest_s: Floats, good: Mask, cycle_s: float, time_s: float | None = None
 ) -> IsochronalMap | None:
     """The map at `time_s` (by default the newest activation), or None if too few electrodes have fired."""
-    used = good & np.isfinite(latest_s)
-    if not (cycle_s > 0 and np.count_nonzero(used)):
+    if time_s is None:
+        time_s = float(np.fmax.reduce(latest_s[good], initial=np.nan))
+    if not cycle_s > 0:
         return None
-    time_s = float(latest_s[used].max()) if time_s is None else time_s
     ages = (time_s - latest_s) / cycle_s
-    used &= ages < STALE_CYCLES
+    used = good & (ages < STALE_CYCLES)
     if np.count_nonzero(used) < MIN_ELECTRODES:
         return None
-    angles = 2 * np.pi * np.where(used, ages, 0)
-    phase = np.arctan2(interpolation(np.sin(angles), used), interpolation(np.cos(angles), used))
-    return IsochronalMap(interpolation.surface, time_s, cycle_s, used, phase + 2 * np.pi * (phase < 0))
+    phase = np.pi + interpolation.angles(2 * np.pi * ages - np.pi, used)
+    return IsochronalMap(interpolation.surface, time_s, cycle_s, used, phase)
 
 
 def wrap(angles: Floats) -> Floats:

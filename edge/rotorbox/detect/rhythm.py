@@ -3,24 +3,10 @@
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers
-from rotorbox.detect.results import Activations
-from rotorbox.jit import kernel
+from rotorbox.jit import kernel, subkernel
 
 PAUSE = 2.3
 """An interval this many times the median is a stretch too faint to time, not a dropped beat."""
-
-
-class RecentActivations:
-    """`times_s` is channels x `depth`, newest first, and NaN where a channel has not fired so often."""
-
-    def __init__(self, channels: int, depth: int) -> None:
-        self.times_s = np.full((channels, depth), np.nan)
-
-    def add(self, activations: Activations) -> None:
-        shift_in(self.times_s, activations.channels, activations.times_s)
-
-    def rates_hz(self, since_s: float) -> Floats:
-        return typical_rates_hz(self.times_s, since_s)
 
 
 def typical_rates_hz(times_s: Floats, since_s: float = -np.inf) -> Floats:
@@ -54,8 +40,9 @@ def _mean_rates(sorted_s: Floats, rates_hz: Floats) -> None:
         rates_hz[row] = kept / total_s if kept > 1 else np.nan
 
 
-@kernel
+@subkernel
 def shift_in(recent_s: Floats, channels: Integers, times_s: Floats) -> None:
+    """`recent_s` has a row for each channel, newest first."""
     for index, channel in enumerate(channels):
         for age in range(recent_s.shape[1] - 1, 0, -1):
             recent_s[channel, age] = recent_s[channel, age - 1]

@@ -65,12 +65,11 @@ class BeatDetector:
         self.open: Qrs | None = None
         self.ecg = History(samples(2.0), (), np.float64)
         self._unlevelled = History(samples(2.0), (), np.float64)
-        self._offset: float | None = None
-        self._drift = 0.0
+        self._drift = np.array([np.nan, 0.0])
         self._energy = History(samples(2.0), (), np.float64)
         self._floor = FLOOR_MV / mv_per_count
         self._heights: deque[float] = deque(maxlen=7)
-        self._usual = self._height = self._closed_height = self._sharpness = 0.0
+        self._usual = self._height = self._latest_height = self._closed_height = self._sharpness = 0.0
         self._peak_at = 0
         self._last_r = -ABSENT_AFTER
         self._intervals = deque([samples(1.0)], maxlen=7)
@@ -82,12 +81,18 @@ class BeatDetector:
         return self.ecg.end - max(self._last_r, 0) < ABSENT_AFTER
 
     def push(self, step: Counts, baseline: Counts | None = None) -> list[Beat]:
-        """`baseline` is what was subtracted from the step, or None if nothing was or the lead is off."""
-        self.ecg.append(step)
-        self._unlevelled.append(step + self._baseline_drift(baseline))
-        self._energy.grow(len(step))
-        recent = self._energy.latest(len(step) + 2 * SETTLE)
-        index = _follow_energy(self._unlevelled.latest(len(step) + 2 * ENERGY_DELAY + 1), recent, self._floor)
+        """The ECG is the last column. `baseline` is what was taken from it, or None if the lead is off."""
+        recent = self._energy.grow(len(step), earlier=2 * SETTLE)
+        index, self._latest_height = _follow(
+            step,
+            step if baseline is None else baseline,
+            baseline is not None,
+            self._drift,
+            self.ecg.grow(len(step)),
+            self._unlevelled.grow(len(step), earlier=2 * ENERGY_DELAY + 1),
+            recent,
+            self._floor,
+        )
         beats = []
         if index:
             beats += self._consider(
@@ -99,7 +104,7 @@ class BeatDetector:
 
     def coming(self) -> Qrs | None:
         """A complex that is already strong enough to be a beat, though its energy has yet to peak."""
-        position, height = self._energy.end - 1 - ENERGY_DELAY, self._energy.latest(1).item()
+        position, height = self._energy.end - 1 - ENERGY_DELAY, self._latest_height
         if position - self._last_r < REFRACTORY or not self._is_beat(position, height):
             return None
         return self._delineate(self._r_near(position))
@@ -125,16 +130,6 @@ class BeatDetector:
         q, _, s = self._delineate(r)
         stop = max(min(limit, r + LONGEST_RT, r + samples(0.2) + int(0.33 * self._intervals[-1])), s + 1)
         return [Beat(q, r, s, s + t_wave_end(self.ecg.span(s, stop), samples(0.1)))]
-
-    def _baseline_drift(self, baseline: Counts | None) -> Floats | float:
-        """A trailing median swings after a wide beat, and that would pass for another. So it is put back."""
-        if baseline is None:
-            self._offset = None
-            return self._drift
-        if self._offset is None:
-            self._offset = self._drift - float(baseline[0])
-        self._drift = self._offset + float(baseline[-1])
-        return baseline + self._offset
 
     def _consider(self, position: int, height: float) -> list[Beat]:
         since = position - self._last_r
@@ -214,10 +209,31 @@ class BeatDetector:
 
 
 @kernel
-def _follow_energy(ecg: Floats, energy: Floats, floor: float) -> int:
-    """Fill in the step's share of `energy`, which begins before it, and find a settled peak."""
-    _energy(ecg, SLOPE_TAPS, energy[2 * SETTLE :])
-    return _settled_peak(energy, floor)
+def _follow(
+    step: Counts,
+    baseline: Counts,
+    has_baseline: bool,
+    drift: Floats,
+    ecg: Floats,
+    unlevelled: Floats,
+    energy: Floats,
+    floor: float,
+) -> tuple[int, float]:
+    """Fill in the step's share of the three signals. Gives a settled peak's index, and the newest energy.
+
+    A trailing median swings after a wide beat, and that would pass for another. So the baseline is put back.
+    `drift` holds the offset that joins it to what went before a break, and the last value put back.
+    """
+    if not has_baseline:
+        drift[0] = np.nan
+    elif np.isnan(drift[0]):
+        drift[0] = drift[1] - baseline[0, -1]
+    for row in range(len(step)):
+        if has_baseline:
+            drift[1] = baseline[row, -1] + drift[0]
+        ecg[row], unlevelled[row - len(step)] = step[row, -1], step[row, -1] + drift[1]
+    _energy(unlevelled, SLOPE_TAPS, energy[2 * SETTLE :])
+    return _settled_peak(energy, floor), energy[-1]
 
 
 @kernel

@@ -5,16 +5,17 @@ of its 64 bits. Output saturates at 24 bits.
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Counts, Floats, Mask
-from rotorbox.channels import FULL_SCALE
-from rotorbox.dsp.gaps import GapJudge, draw_lines
+from rotorbox.arrays import Counts, Floats, Integers, Mask
+from rotorbox.dsp.gaps import GapJudge, draw_lines, judge_gaps
+from rotorbox.dsp.loops import copied, copy_rows, saturated
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES
-from rotorbox.jit import kernel
+from rotorbox.jit import subkernel
 
 TAP_BITS = 22
 CUTOFF = 0.44
@@ -31,78 +32,50 @@ class Decimated(NamedTuple):
     step: Counts
     usable: Mask
     """For each channel, whether every sample that went into the step was either there or bridged."""
-    measured: Mask | None
-    """False for each of the step's samples that lies in a gap; None if nothing was bridged."""
+    bridged: bool
+    measured: Mask
+    """False for each of the step's samples that lies in a gap."""
     source: Counts
     """The newest input samples that went into it, a step's worth."""
     source_valid: Mask
 
 
-class Decimator:
+class Ratio(NamedTuple):
+    """So many input samples give so many outputs."""
+
+    inputs: int
+    outputs: int
+
+
+class Decimator(NamedTuple):
     """A polyphase windowed-sinc filter. Output sample k is the input at exactly k / 500 s."""
 
-    def __init__(self, rate_hz: float, channels: int) -> None:
+    columns: Integers
+    """Those of the input that it takes."""
+    ratio: Ratio
+    taps: Counts
+    """A row for each phase."""
+    judge: GapJudge
+    samples: Counts
+    """The input of the step to come, from its first tap on."""
+    valid: Mask
+    usable: Mask
+
+    @classmethod
+    def of(cls, rate_hz: float, columns: Sequence[int]) -> "Decimator":
         ratio = Fraction(rate_hz).limit_denominator(10_000) / DETECTION_RATE_HZ
         stretch = max(1.0, float(ratio))
-        self._inputs, self._outputs = ratio.as_integer_ratio()
-        self._step_inputs = math.ceil(STEP_SAMPLES * ratio)
-        self._half = math.ceil(HALF_WIDTH * stretch)
-        self._taps = _quantised(_design(min(self._outputs, MAX_PHASES), self._half, stretch))
-        self._samples = np.zeros((0, channels), dtype=np.int32)
-        self._valid = self._usable = np.zeros((0, channels), dtype=bool)
-        self._judge = GapJudge(rate_hz, channels)
-        self._first = -self._half
-        self.steps = 0
-
-    def samples_needed(self, steps: int) -> int:
-        """How many input samples complete this many steps."""
-        last = steps * STEP_SAMPLES - 1
-        return last * self._inputs // self._outputs + self._half + 1
-
-    def push(self, counts: Counts, valid: Mask) -> list[Decimated]:
-        if not len(counts):
-            return []
-        self._append(counts, valid)
-        steps = []
-        while (stop := self.samples_needed(self.steps + 1) - self._first) <= len(self._samples):
-            steps.append(self._step(stop))
-            self.steps += 1
-        spent = self._position(self.steps)[0]
-        self._samples, self._valid = self._samples[spent:], self._valid[spent:]
-        self._usable = self._usable[spent:]
-        self._first += spent
-        return steps
-
-    def _step(self, stop: int) -> Decimated:
-        """Nothing from row `stop` on is looked at, not even to close a gap, since it may not have come."""
-        start, part = self._position(self.steps)
-        samples, valid = self._samples[start:stop], self._valid[start:stop]
-        usable, measured = np.empty(samples.shape[1], dtype=bool), None
-        if _has_bridge(valid, self._usable[start:stop], usable):
-            draw_lines(samples, valid)
-            measured = self._filtered(~valid * np.int32(2**TAP_BITS), part) <= GUESSED_WEIGHT
-        newest = slice(-self._step_inputs, None)
-        return Decimated(self._filtered(samples, part), usable, measured, samples[newest], valid[newest])
-
-    def _filtered(self, samples: Counts, part: int) -> Counts:
-        out = np.empty((STEP_SAMPLES, samples.shape[1]), dtype=np.int32)
-        _filter(samples, self._taps, part, self._inputs, self._outputs, out)
-        return out
-
-    def _position(self, step: int) -> tuple[int, int]:
-        """The buffer row of a step's first tap, and the remainder in units of 1 / denominator."""
-        whole, part = divmod(step * STEP_SAMPLES * self._inputs, self._outputs)
-        return whole - self._half + 1 - self._first, part
-
-    def _append(self, counts: Counts, valid: Mask) -> None:
-        if not len(self._samples):
-            # Extending the first sample backwards spares the filter a step from zero.
-            self._samples = np.repeat(np.where(valid[:1], counts[:1], 0), self._half, axis=0).astype(np.int32)
-            self._valid = self._usable = np.repeat(valid[:1], self._half, axis=0)
-        self._samples = np.concatenate([self._samples, counts], dtype=np.int32)
-        self._valid = np.concatenate([self._valid, valid])
-        self._usable = np.concatenate([self._usable, self._judge.push(valid)])
-        _hold_and_saturate(self._samples[-len(counts) - 1 :], self._valid[-len(counts) - 1 :])
+        half = math.ceil(HALF_WIDTH * stretch)
+        shape = math.ceil(STEP_SAMPLES * ratio) + 2 * half, len(columns)
+        return cls(
+            np.array(columns, dtype=np.int64),
+            Ratio(*ratio.as_integer_ratio()),
+            _quantised(_design(min(ratio.denominator, MAX_PHASES), half, stretch)),
+            GapJudge.of(rate_hz, len(columns)),
+            np.zeros(shape, dtype=np.int32),
+            np.zeros(shape, dtype=bool),
+            np.zeros(shape, dtype=bool),
+        )
 
 
 def _design(phases: int, half: int, stretch: float) -> Floats:
@@ -119,31 +92,90 @@ def _quantised(taps: Floats) -> Counts:
     return fixed
 
 
-@kernel
-def _hold_and_saturate(samples: Counts, valid: Mask) -> None:
-    for row in range(1, len(samples)):
-        for channel in range(samples.shape[1]):
-            value = samples[row, channel] if valid[row, channel] else samples[row - 1, channel]
-            samples[row, channel] = min(max(value, -FULL_SCALE - 1), FULL_SCALE)
+@subkernel
+def samples_needed(decimator: Decimator, step: int) -> int:
+    """How many input samples it takes to complete a step. Steps count from 0."""
+    inputs, outputs = decimator.ratio
+    return ((step + 1) * STEP_SAMPLES - 1) * inputs // outputs + decimator.taps.shape[1] // 2 + 1
 
 
-@kernel
-def _has_bridge(valid: Mask, usable: Mask, all_usable: Mask) -> bool:
-    """Whether any sample is to be bridged. Also notes the channels whose every sample is usable."""
-    bridged = False
-    for channel in range(len(all_usable)):
-        all_usable[channel] = True
+@subkernel
+def _first_tap(decimator: Decimator, step: int) -> int:
+    inputs, outputs = decimator.ratio
+    return step * STEP_SAMPLES * inputs // outputs - decimator.taps.shape[1] // 2 + 1
+
+
+@subkernel
+def admit(decimator: Decimator, counts: Counts, valid: Mask, first: int, step: int) -> None:
+    """Take input from sample number `first` on, but no more than `step` needs. Lost samples are held."""
+    columns, _, _, judge, samples, known, usable = decimator
+    start = first - _first_tap(decimator, step)
+    if first == 0:
+        # Extending the first sample backwards spares the filter a step from zero.
+        for row in range(start):
+            for channel, column in enumerate(columns):
+                known[row, channel] = usable[row, channel] = valid[0, column]
+                samples[row, channel] = saturated(counts[0, column]) * valid[0, column]
+    for row in range(len(counts)):
+        for channel, column in enumerate(columns):
+            sound = known[start + row, channel] = valid[row, column]
+            held = samples[start + row - 1, channel]
+            samples[start + row, channel] = saturated(counts[row, column]) if sound else held
+    judge_gaps(judge, known[start : start + len(counts)], usable[start:])
+
+
+@subkernel
+def decimate(decimator: Decimator, step: int) -> Decimated:
+    """A step whose input has all been admitted. Nothing later is looked at, not even to close a gap."""
+    ratio, taps, first = decimator.ratio, decimator.taps, _first_tap(decimator, step)
+    rows, part = (
+        samples_needed(decimator, step) - first,
+        step * STEP_SAMPLES * ratio.inputs % ratio.outputs,
+    )
+    samples, valid, usable = decimator.samples[:rows], decimator.valid[:rows], decimator.usable[:rows]
+    bridged, all_usable = _find_bridges(valid, usable)
+    measured = np.ones((STEP_SAMPLES, len(all_usable)), dtype=np.bool_)
+    if bridged:
+        draw_lines(samples, valid)
+        _mark_guesses(valid, taps, part, ratio, measured)
+    newest = rows - math.ceil(STEP_SAMPLES * ratio.inputs / ratio.outputs)
+    source, source_valid = copied(samples[newest:]), copied(valid[newest:])
+    filtered, spent = _filter(samples, taps, part, ratio), _first_tap(decimator, step + 1) - first
+    copy_rows(samples[spent:], samples)
+    copy_rows(valid[spent:], valid)
+    copy_rows(usable[spent:], usable)
+    return Decimated(filtered, all_usable, bridged, measured, source, source_valid)
+
+
+@subkernel
+def _find_bridges(valid: Mask, usable: Mask) -> tuple[bool, Mask]:
+    """Whether any sample is to be bridged, and the channels whose every sample is usable."""
+    bridged, all_usable = False, np.ones(valid.shape[1], dtype=np.bool_)
     for row in range(len(valid)):
         for channel in range(len(all_usable)):
             all_usable[channel] &= usable[row, channel]
             bridged |= usable[row, channel] != valid[row, channel]
-    return bridged
+    return bridged, all_usable
 
 
-@kernel
-def _filter(samples: Counts, taps: Counts, part: int, inputs: int, outputs: int, out: Counts) -> None:
-    phases, width = taps.shape
+@subkernel
+def _mark_guesses(valid: Mask, taps: Counts, part: int, ratio: Ratio, measured: Mask) -> None:
+    lost = np.empty(valid.shape, dtype=np.int32)
+    for row in range(len(valid)):
+        for channel in range(valid.shape[1]):
+            lost[row, channel] = 0 if valid[row, channel] else 2**TAP_BITS
+    weights = _filter(lost, taps, part, ratio)
+    for row in range(STEP_SAMPLES):
+        for channel in range(valid.shape[1]):
+            measured[row, channel] = weights[row, channel] <= GUESSED_WEIGHT
+
+
+@subkernel
+def _filter(samples: Counts, taps: Counts, part: int, ratio: Ratio) -> Counts:
+    """The first output lies `part` / `ratio.outputs` of a sample past a whole one."""
+    (phases, width), (inputs, outputs) = taps.shape, ratio
     total = np.empty(samples.shape[1], dtype=np.int64)
+    out = np.empty((STEP_SAMPLES, len(total)), dtype=np.int32)
     for row in range(len(out)):
         start, remainder = divmod(part + row * inputs, outputs)
         phase = remainder * phases // outputs
@@ -154,4 +186,5 @@ def _filter(samples: Counts, taps: Counts, part: int, inputs: int, outputs: int,
             for channel in range(len(total)):
                 total[channel] += weight * samples[start + tap, channel]
         for channel in range(len(total)):
-            out[row, channel] = min(max(total[channel] >> TAP_BITS, -FULL_SCALE - 1), FULL_SCALE)
+            out[row, channel] = saturated(total[channel] >> TAP_BITS)
+    return out

@@ -9,11 +9,8 @@ import numpy as np
 from rotorbox.arrays import Counts, Mask, any_set
 from rotorbox.channels import MV_PER_COUNT
 from rotorbox.dsp import slope, ventricular
-from rotorbox.dsp.baseline import BaselineRemover
 from rotorbox.dsp.beats import Beat, BeatDetector, Qrs
-from rotorbox.dsp.decimation import Decimated, Decimator
-from rotorbox.dsp.gaps import draw_lines
-from rotorbox.dsp.mains import MainsCanceller
+from rotorbox.dsp.conditioning import Conditioned, Conditioner
 from rotorbox.dsp.rates import MAX_INPUT_RATE_HZ, MIN_INPUT_RATE_HZ, STEP_SAMPLES
 from rotorbox.errors import InputError
 
@@ -67,45 +64,33 @@ class FrontEnd:
                 f"a rate of {rate_hz:g} Hz cannot be analysed; "
                 f"it must be from {MIN_INPUT_RATE_HZ} to {MAX_INPUT_RATE_HZ} Hz"
             )
-        self._columns = np.array([*electrograms, *([] if ecg is None else [ecg])], dtype=np.int64)
+        columns = [*electrograms, *([] if ecg is None else [ecg])]
         self._count = count = len(electrograms)
-        self._decimator = Decimator(rate_hz, len(self._columns))
-        self._baseline = BaselineRemover(len(self._columns))
-        self._mains = MainsCanceller(MAINS_CANDIDATES_HZ[mains], len(self._columns))
+        self._conditioner = Conditioner(rate_hz, columns, MAINS_CANDIDATES_HZ[mains])
         self._beats = BeatDetector(mv_per_count)
         self._has_ecg = ecg is not None
         self._cancel = cancel_ventricles and count > 0
         self._canceller = ventricular.VentricularCanceller(
-            count, len(self._columns), self._beats, DELAY - slope.HALF_WIDTH
+            count, len(columns), self._beats, DELAY - slope.HALF_WIDTH
         )
         self._slope = slope.SlopeFilter(count)
         nothing = np.zeros((STEP_SAMPLES, count), dtype=np.int32), np.zeros(count, dtype=bool)
         self._waiting = deque([nothing] * DELAY_STEPS)
-        self._last_filtered = np.zeros((1, len(self._columns)), dtype=np.int32)
-        self._steps = 0
+        self._start = -DELAY - STEP_SAMPLES
 
     def push(self, counts: Counts, valid: Mask | None = None) -> list[CleanStep]:
-        counts = counts.take(self._columns, axis=1)
-        valid = np.ones(counts.shape, dtype=bool) if valid is None else valid.take(self._columns, axis=1)
-        return [self._step(step) for step in self._decimator.push(counts, valid)]
+        valid = np.ones(counts.shape, dtype=bool) if valid is None else valid
+        return [self._step(step) for step in self._conditioner.push(counts, valid)]
 
     def last_beat(self) -> list[Beat]:
         """At the end of a record, the beats still held back."""
         return self._beats.vouch(self._beats.close(self._beats.ecg.end), final=True)
 
-    def _step(self, decimated: Decimated) -> CleanStep:
-        raw, usable, measured, source, source_valid = decimated
-        levelled = self._baseline.push(raw, usable)
-        filtered = self._mains.push(levelled, usable, measured)
-        if measured is not None:
-            # The hum is gone from each side of the gap, so a line between them leaves no piece of it.
-            filtered = np.vstack([self._last_filtered, filtered])
-            draw_lines(filtered, np.vstack([measured[:1], measured]))
-            filtered = filtered[1:]
-        self._last_filtered = filtered[-1:]
+    def _step(self, conditioned: Conditioned) -> CleanStep:
+        consumed, raw, baseline, filtered, usable, measured, source, source_valid, mains_hz = conditioned
         beats, qrs = [], None
         if self._has_ecg:
-            beats = self._beats.push(filtered[:, -1], raw[:, -1] - levelled[:, -1] if usable[-1] else None)
+            beats = self._beats.push(filtered, baseline if usable.item(-1) else None)
             qrs = self._beats.coming() or self._beats.open
         raw, usable = raw[:, : self._count], usable[: self._count]
         intact = self._cancel and any_set(usable)
@@ -113,10 +98,10 @@ class FrontEnd:
         clean, clean_slope = self._slope.push(clean)
         self._waiting.append((raw, usable))
         delayed, present = self._waiting.popleft()
-        self._steps += 1
+        self._start += STEP_SAMPLES
         return CleanStep(
-            start=(self._steps - 1) * STEP_SAMPLES - DELAY,
-            consumed=self._decimator.samples_needed(self._steps),
+            start=self._start,
+            consumed=consumed,
             raw=delayed,
             clean=clean,
             slope=clean_slope,
@@ -127,5 +112,5 @@ class FrontEnd:
             beats=self._beats.vouch(beats),
             qrs=qrs,
             ecg_present=self._has_ecg and self._beats.present,
-            mains_hz=self._mains.mains_hz,
+            mains_hz=mains_hz,
         )

@@ -1,10 +1,12 @@
 """Which lost samples may be bridged, and the straight lines that bridge them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rotorbox.arrays import Counts, Integers, Mask
 from rotorbox.dsp.rates import longest_gap
-from rotorbox.jit import kernel
+from rotorbox.jit import kernel, subkernel
 
 SAMPLES_PER_LOSS = 25
 """In the long run, one sample in this many may be bridged."""
@@ -12,25 +14,27 @@ BURST_GAPS = 2
 """In a burst, as many samples as this many of the longest gaps."""
 
 
-class GapJudge:
+class GapJudge(NamedTuple):
     """Decides on each lost sample as it comes, from those before it alone, so block size changes nothing."""
 
-    def __init__(self, rate_hz: float, channels: int) -> None:
-        self._longest = longest_gap(rate_hz)
+    longest: int
+    runs: Integers
+    debts: Integers
+
+    @classmethod
+    def of(cls, rate_hz: float, channels: int) -> "GapJudge":
+        longest = longest_gap(rate_hz)
         # There is nothing to bridge from until a channel has had a sample.
-        self._runs = np.full(channels, self._longest, dtype=np.int64)
-        self._debts = np.zeros(channels, dtype=np.int64)
-
-    def push(self, valid: Mask) -> Mask:
-        """For each sample, whether it is either there or may be bridged."""
-        usable = np.empty_like(valid)
-        _judge(valid, self._longest, self._runs, self._debts, usable)
-        return usable
+        return cls(longest, np.full(channels, longest, dtype=np.int64), np.zeros(channels, dtype=np.int64))
 
 
-@kernel
-def _judge(valid: Mask, longest: int, runs: Integers, debts: Integers, usable: Mask) -> None:
-    """A lost sample adds to its channel's debt, and each sound one pays a little back."""
+@subkernel
+def judge_gaps(judge: GapJudge, valid: Mask, usable: Mask) -> None:
+    """Note for each sample whether it is either there or may be bridged.
+
+    A lost sample adds to its channel's debt, and each sound one pays a little back.
+    """
+    longest, runs, debts = judge
     credit = BURST_GAPS * longest * SAMPLES_PER_LOSS
     for row in range(len(valid)):
         for channel in range(len(runs)):

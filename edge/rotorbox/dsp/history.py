@@ -21,14 +21,14 @@ class History(Generic[Scalar]):
         """Add at most `length` rows."""
         self.grow(len(rows))[...] = rows
 
-    def grow(self, count: int) -> NDArray[Scalar]:
-        """Add at most `length` rows, for the caller to fill."""
+    def grow(self, count: int, earlier: int = 0) -> NDArray[Scalar]:
+        """Add at most `length` rows, for the caller to fill. So many `earlier` ones come with them."""
         used = self.end - self._first
         if used + count > 2 * self._length:
             self._rows[: self._length] = self._rows[used - self._length : used]
             self._first, used = self.end - self._length, self._length
         self.end += count
-        return self._rows[used : used + count]
+        return self._rows[used - earlier : used + count]
 
     def span(self, start: int, stop: int) -> NDArray[Scalar]:
         """A view of rows start..stop, valid until the next `append`."""

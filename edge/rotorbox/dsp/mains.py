@@ -5,12 +5,16 @@ gain Q0.16). The largest product takes 56 bits. Output saturates at 24 bits. Unl
 in a few cycles and follows a grid or an ADC clock that is off its nominal frequency.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rotorbox.arrays import Counts, Integers, Mask
 from rotorbox.channels import FULL_SCALE
+from rotorbox.dsp.loops import copied, saturated
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES
-from rotorbox.jit import kernel
+from rotorbox.jit import subkernel
 
 HARMONICS = 3
 PHASE_BITS, TABLE_BITS, SINE_BITS, WEIGHT_BITS, GAIN_BITS = 32, 14, 14, 8, 16
@@ -23,87 +27,95 @@ LOCK_STEPS = 24
 PHASE_PER_RADIAN = round(2**PHASE_BITS / (2 * np.pi))
 CHOICE_MEMORY_STEPS = 16
 
-SINE: Integers = np.rint(np.sin(np.arange(2**TABLE_BITS) * 2 * np.pi / 2**TABLE_BITS) * 2**SINE_BITS).astype(
-    np.int64
-)
+SINE = np.rint(np.sin(np.arange(2**TABLE_BITS) * 2 * np.pi / 2**TABLE_BITS) * 2**SINE_BITS).astype(np.int16)
+
+LINE_FIELDS = ("nominal_hz", "phase", "advance", "slowest", "fastest", "strength")
+LINE = np.dtype([(name, np.int64) for name in LINE_FIELDS])
+"""An oscillator, its advance in each sample and the limits of that, and the hum that it has lately found."""
 
 
-class MainsCanceller:
+class MainsCanceller(NamedTuple):
     """Follows each candidate frequency, and removes the one with clearly the most hum."""
 
-    def __init__(self, candidates_hz: tuple[int, ...], channels: int) -> None:
-        self._lines = [_Line(nominal_hz, channels) for nominal_hz in candidates_hz]
-        self._chosen = self._lines[0] if self._lines else None
-        self._ages = np.zeros(channels, dtype=np.int64)
+    lines: NDArray[np.void]
+    weights: Integers
+    """Lines x the sine and cosine of each harmonic x channels."""
+    ages: Integers
+    chosen: Integers
+    """One number: the line that is removed."""
 
-    @property
-    def mains_hz(self) -> float | None:
-        return None if self._chosen is None else float(self._chosen.nominal_hz)
-
-    def push(self, step: Counts, valid: Mask, measured: Mask | None = None) -> Counts:
-        """Samples that were not `measured` give zeros, and teach the fit nothing: a bridge has no hum."""
-        if self._chosen is None:
-            return step
-        gains = np.empty(step.shape, dtype=np.int32)
-        _next_gains(self._ages, valid, gains)
-        if measured is not None:
-            gains *= measured
-        outputs = {line: line.push(step, gains) for line in self._lines}
-        for line in self._lines:
-            if 2 * line.strength > 3 * self._chosen.strength:
-                self._chosen = line
-        return outputs[self._chosen]
+    @classmethod
+    def of(cls, candidates_hz: tuple[int, ...], channels: int) -> "MainsCanceller":
+        lines = np.zeros(len(candidates_hz), dtype=LINE)
+        lines["nominal_hz"] = nominal_hz = np.array(candidates_hz, dtype=np.int64)
+        for field, offset_hz in (("advance", 0), ("slowest", -PULL_HZ), ("fastest", PULL_HZ)):
+            lines[field] = ((nominal_hz + offset_hz) << PHASE_BITS) // DETECTION_RATE_HZ
+        weights = np.zeros((len(lines), 2 * HARMONICS, channels), dtype=np.int64)
+        return cls(lines, weights, np.zeros(channels, dtype=np.int64), np.zeros(1, dtype=np.int64))
 
 
-class _Line:
-    def __init__(self, nominal_hz: int, channels: int) -> None:
-        self.nominal_hz = nominal_hz
-        self.strength = 0
-        self._phase = 0
-        self._advance = _advance_for(nominal_hz)
-        self._limits = _advance_for(nominal_hz - PULL_HZ), _advance_for(nominal_hz + PULL_HZ)
-        self._weights = np.zeros((2 * HARMONICS, channels), dtype=np.int64)
+@subkernel
+def cancel_mains(canceller: MainsCanceller, step: Counts, valid: Mask, measured: Mask) -> tuple[Counts, int]:
+    """The step less its hum, and the hum's nominal frequency, or 0 if there is no candidate.
 
-    def push(self, step: Counts, gains: Counts) -> Counts:
-        out = np.empty_like(step)
-        turned, power, size = _fit(step, gains, SINE, self._phase, self._advance, self._weights, out)
-        self._phase = (self._phase + STEP_SAMPLES * self._advance) % 2**PHASE_BITS
+    Samples that were not `measured` give zeros, and teach the fit nothing: a bridge has no hum.
+    """
+    lines, weights, ages, chosen = canceller
+    if not len(lines):
+        return step, 0
+    gains = _next_gains(ages, valid, measured)
+    outputs = np.empty((len(lines), *step.shape), dtype=np.int32)
+    for index, line in enumerate(lines):
+        turned, power, size = _fit(
+            step, gains, line["phase"], line["advance"], weights[index], outputs[index]
+        )
+        line["phase"] = (line["phase"] + STEP_SAMPLES * line["advance"]) % 2**PHASE_BITS
         # The fitted phasors turn at the difference between the true frequency and the oscillator's.
-        self._advance += turned * PHASE_PER_RADIAN // ((power + 1) * STEP_SAMPLES * LOCK_STEPS)
-        self._advance = min(max(self._advance, self._limits[0]), self._limits[1])
-        self.strength += size - self.strength // CHOICE_MEMORY_STEPS
-        return out
+        advance = line["advance"] + _as_phase(turned, power + 1) // (STEP_SAMPLES * LOCK_STEPS)
+        line["advance"] = min(max(advance, line["slowest"]), line["fastest"])
+        line["strength"] += size - line["strength"] // CHOICE_MEMORY_STEPS
+    for index, line in enumerate(lines):
+        if 2 * line["strength"] > 3 * lines[chosen[0]]["strength"]:
+            chosen[0] = index
+    return outputs[chosen[0]], lines[chosen[0]]["nominal_hz"]
 
 
-def _advance_for(frequency_hz: int) -> int:
-    return (frequency_hz << PHASE_BITS) // DETECTION_RATE_HZ
+@subkernel
+def _as_phase(numerator: int, denominator: int) -> int:
+    """From a fraction of a radian, rounded down. Long division keeps the product within 64 bits."""
+    phase = remainder = 0
+    for bit in range(PHASE_BITS - 1, -1, -1):
+        whole, remainder = divmod(2 * remainder + numerator * (PHASE_PER_RADIAN >> bit & 1), denominator)
+        phase = 2 * phase + whole
+    return phase
 
 
-@kernel
-def _next_gains(ages: Integers, valid: Mask, gains: Counts) -> None:
+@subkernel
+def _next_gains(ages: Integers, valid: Mask, measured: Mask) -> Counts:
+    gains = np.empty(measured.shape, dtype=np.int32)
     for channel in range(len(ages)):
-        gains[0, channel] = valid[channel] * (2 << GAIN_BITS) // min(ages[channel] + FIRST_MEMORY, MEMORY)
+        gain = valid[channel] * (2 << GAIN_BITS) // min(ages[channel] + FIRST_MEMORY, MEMORY)
         ages[channel] += valid[channel] * STEP_SAMPLES
-    for row in range(1, len(gains)):
-        for channel in range(len(ages)):
-            gains[row, channel] = gains[0, channel]
+        for row in range(len(gains)):
+            gains[row, channel] = gain * measured[row, channel]
+    return gains
 
 
-@kernel
+@subkernel
 def _fit(
-    step: Counts, gains: Counts, sine: Integers, phase: int, advance: int, weights: Integers, out: Counts
+    step: Counts, gains: Counts, phase: int, advance: int, weights: Integers, out: Counts
 ) -> tuple[int, int, int]:
     """Cancel one step. Returns the fundamental's turn times its power, that power, and its size."""
     terms, channels = weights.shape
     limit = FULL_SCALE << (WEIGHT_BITS + 1)
     hum_bits, update_bits = SINE_BITS + WEIGHT_BITS, GAIN_BITS + SINE_BITS - WEIGHT_BITS
-    before = weights[:2].copy()
+    before = copied(weights[:2])
     waves = np.empty(terms, dtype=np.int64)
     error = np.empty(channels, dtype=np.int64)
     for row in range(len(step)):
         for term in range(terms):
             index = ((phase + row * advance) * (term // 2 + 1)) >> (PHASE_BITS - TABLE_BITS)
-            waves[term] = sine[(index + term % 2 * len(sine) // 4) & (len(sine) - 1)]
+            waves[term] = SINE[(index + term % 2 * len(SINE) // 4) & (len(SINE) - 1)]
         for channel in range(channels):
             error[channel] = 1 << (hum_bits - 1)
         for term in range(terms):
@@ -111,7 +123,7 @@ def _fit(
             for channel in range(channels):
                 error[channel] += weights[term, channel] * wave
         for channel in range(channels):
-            left = min(max(step[row, channel] - (error[channel] >> hum_bits), -FULL_SCALE - 1), FULL_SCALE)
+            left = saturated(step[row, channel] - (error[channel] >> hum_bits))
             out[row, channel] = left if gains[row, channel] else 0
             error[channel] = left * gains[row, channel]
         for term in range(terms):

@@ -1,4 +1,4 @@
-"""Sorting for kernels. The medians never branch on a value, since a processor cannot predict that."""
+"""Sorting for kernels. The medians and ranks never branch on a value, which no processor can predict."""
 
 from typing import Any
 
@@ -35,7 +35,8 @@ def select(values: Floats, count: int, rank: int) -> float:
         for place in range(start, stop - 1):
             value = values[place]
             values[place], values[split] = values[split], value
-            split += value < pivot
+            # Ties go to each side in turn, or a flat signal would take quadratic time.
+            split += (value < pivot) | ((place % 2 == 1) & (not value > pivot))
         values[stop - 1], values[split] = values[split], pivot
         if split == rank:
             break
@@ -45,12 +46,13 @@ def select(values: Floats, count: int, rank: int) -> float:
 
 @subkernel
 def ranked(keys: Floats, members: Integers) -> Integers:
-    """A few dozen indices, in the order of their keys. Those that tie keep their order."""
-    order = np.empty(len(members), dtype=np.int64)
-    for count, member in enumerate(members):
-        place = count
-        while place and keys[order[place - 1]] > keys[member]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = member
+    """A few dozen indices, in the order of their keys. Ties keep their order, and NaN comes last."""
+    own, order = np.empty(len(members)), np.empty(len(members), dtype=np.int64)
+    for index, member in enumerate(members):
+        own[index] = np.inf if np.isnan(keys[member]) else keys[member]
+    for index, key in enumerate(own):
+        place = 0
+        for other in range(len(own)):
+            place += (own[other] < key) | (own[other] == key) & (other < index)
+        order[place] = members[index]
     return order

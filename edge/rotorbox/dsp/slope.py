@@ -6,6 +6,7 @@ The output is not divided by the sum of n squared, so it is exact: Q23.0 in, at 
 import numpy as np
 
 from rotorbox.arrays import Counts
+from rotorbox.dsp.loops import copy_rows
 from rotorbox.jit import kernel
 
 HALF_WIDTH = 3
@@ -18,15 +19,18 @@ class SlopeFilter:
 
     def push(self, step: Counts) -> tuple[Counts, Counts]:
         """The signal and its slope, both `HALF_WIDTH` samples late."""
-        signal, slope = np.concatenate([self._tail, step]), np.zeros(step.shape, dtype=np.int32)
-        self._tail = signal[len(step) :]
-        _slope(signal, slope)
-        return signal[HALF_WIDTH:-HALF_WIDTH], slope
+        return _slope(self._tail, step)
 
 
 @kernel
-def _slope(signal: Counts, out: Counts) -> None:
-    for row in range(len(out)):
+def _slope(tail: Counts, step: Counts) -> tuple[Counts, Counts]:
+    signal = np.empty((len(tail) + len(step), step.shape[1]), dtype=np.int32)
+    copy_rows(tail, signal)
+    copy_rows(step, signal[len(tail) :])
+    copy_rows(signal[len(step) :], tail)
+    slope = np.zeros(step.shape, dtype=np.int32)
+    for row in range(len(slope)):
         for tap in range(2 * HALF_WIDTH + 1):
-            for channel in range(out.shape[1]):
-                out[row, channel] += (tap - HALF_WIDTH) * signal[row + tap, channel]
+            for channel in range(slope.shape[1]):
+                slope[row, channel] += (tap - HALF_WIDTH) * signal[row + tap, channel]
+    return signal[HALF_WIDTH:-HALF_WIDTH], slope

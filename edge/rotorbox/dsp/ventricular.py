@@ -16,11 +16,11 @@ from itertools import pairwise
 import numpy as np
 
 from rotorbox.arrays import Counts, Floats, Mask
-from rotorbox.channels import FULL_SCALE
 from rotorbox.dsp.beats import LONGEST_RT, REFRACTORY, Beat, BeatDetector, Qrs
 from rotorbox.dsp.far_field import MARGIN, Template, cubic, level_ends
 from rotorbox.dsp.gaps import draw_lines
 from rotorbox.dsp.history import History
+from rotorbox.dsp.loops import saturated
 from rotorbox.dsp.rates import STEP_SAMPLES, samples
 from rotorbox.jit import kernel
 
@@ -82,8 +82,7 @@ class VentricularCanceller:
     def _send(self) -> Counts:
         start, bridging = self._sent, self._sent < self._guessed_until
         stop = start + STEP_SAMPLES + BRIDGE_REACH * bridging
-        out = self._signal.span(start, stop).copy()
-        _subtract(out, self._ahead, start)
+        out = _subtract(self._signal.span(start, stop), self._ahead, start)
         if bridging:
             # Drawn again now, or the piece of far field that a gap hid would be left as a deflection.
             out = np.vstack([self._last_sent, out])
@@ -180,15 +179,15 @@ def _lay_out(far_field: Floats, start: int, ahead: Counts) -> None:
 
 
 @kernel
-def _subtract(signal: Counts, ahead: Counts, start: int) -> None:
+def _subtract(signal: Counts, ahead: Counts, start: int) -> Counts:
     """Also clears the first step's worth of `ahead`, which is then spent."""
+    out = np.empty_like(signal)
     for row in range(len(signal)):
         at = (start + row) % len(ahead)
         for channel in range(signal.shape[1]):
-            signal[row, channel] = min(
-                max(signal[row, channel] - ahead[at, channel], -FULL_SCALE - 1), FULL_SCALE
-            )
+            out[row, channel] = saturated(signal[row, channel] - ahead[at, channel])
             ahead[at, channel] *= row >= STEP_SAMPLES
+    return out
 
 
 @kernel

@@ -3,16 +3,18 @@
 Every interpolator is linear in the values, so each is one matrix, rebuilt only when the good set changes.
 """
 
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rotorbox.arrays import Floats, Mask
+from rotorbox.arrays import Floats, Mask, any_set
 from rotorbox.config.detection import Interpolator
 from rotorbox.geometry.surface import Surface, spline_weights
+from rotorbox.jit import kernel
 
 IDW_POWER = 4
 REMEMBERED_GOOD_SETS = 8
@@ -26,21 +28,28 @@ class Interpolation:
         self.surface = surface
         self._method = _METHODS[method]
         self._remembered: dict[bytes, Floats] = {}
+        self._unit_sizes = np.ones(len(surface.layout))
 
     def __call__(self, values: Values, good: Mask) -> Values:
         """Electrodes to nodes, along the last axis. A poor electrode's value is never read."""
         return cast(Values, values.compress(good, axis=-1) @ self.weights(good).T)
 
+    def angles(self, phase: Floats, good: Mask, sizes: Floats | None = None) -> Floats:
+        """From -pi to pi: the angles of the interpolated phasors, which are of length 1 unless given."""
+        return _angles(self.weights(good).T, good, phase, self._unit_sizes if sizes is None else sizes)
+
     def weights(self, good: Mask) -> Floats:
-        """Nodes x good electrodes. Each row sums to 1."""
-        key = good.tobytes()
-        if not any(key):
+        """Nodes x good electrodes, with each electrode's column in one piece. Each row sums to 1."""
+        if not any_set(good):
             return np.empty((len(self.surface), 0))
+        key = good.tobytes()
         weights = self._remembered.pop(key, None)
-        self._remembered[key] = self._method(self.surface, good) if weights is None else weights
+        if weights is None:
+            weights = np.asfortranarray(self._method(self.surface, good))
+        self._remembered[key] = weights
         if len(self._remembered) > REMEMBERED_GOOD_SETS:
             del self._remembered[next(iter(self._remembered))]
-        return self._remembered[key]
+        return weights
 
 
 def _inverse_distance(surface: Surface, good: Mask) -> Floats:
@@ -81,9 +90,22 @@ def _rays(surface: Surface, points_mm: Floats) -> Floats:
 
 
 def _polyharmonic(surface: Surface, good: Mask, order: int) -> Floats:
+    """The spline through all electrodes, with each poor one at the value that the good ones' spline gives it.
+
+    That is the same spline, and needs working out at a few electrodes and not at every node.
+    """
+    sites_mm, weights = _spline_through_all(surface, order)
+    stand_ins = spline_weights(sites_mm[~good], sites_mm[good], order)
+    return np.asarray(weights[good] + stand_ins.T @ weights[~good]).T
+
+
+@lru_cache(maxsize=2)
+def _spline_through_all(surface: Surface, order: int) -> tuple[Floats, Floats]:
+    """The electrodes in the spline's coordinates, and its weights as electrodes x nodes."""
     layout = surface.layout
     axes = np.eye(3) if layout.closed else layout.plane[:2].T
-    return spline_weights(surface.nodes_mm @ axes, layout.positions_mm[good] @ axes, order)
+    sites_mm = layout.positions_mm @ axes
+    return sites_mm, spline_weights(surface.nodes_mm @ axes, sites_mm, order).T.copy()
 
 
 _METHODS: dict[Interpolator, Callable[[Surface, Mask], Floats]] = {
@@ -93,3 +115,19 @@ _METHODS: dict[Interpolator, Callable[[Surface, Mask], Floats]] = {
     "cubic": partial(_polyharmonic, order=3),
     "spline": partial(_polyharmonic, order=2),
 }
+
+
+@kernel
+def _angles(weights: Floats, good: Mask, phase: Floats, sizes: Floats) -> Floats:
+    """`weights` is good electrodes x nodes."""
+    x, y, row = np.zeros(weights.shape[1]), np.zeros(weights.shape[1]), 0
+    for electrode, angle in enumerate(phase):
+        if good[electrode]:
+            own_x, own_y = sizes[electrode] * math.cos(angle), sizes[electrode] * math.sin(angle)
+            for node in range(len(x)):
+                x[node] += weights[row, node] * own_x
+                y[node] += weights[row, node] * own_y
+            row += 1
+    for node in range(len(x)):
+        x[node] = math.atan2(y[node], x[node])
+    return x

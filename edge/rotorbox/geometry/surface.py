@@ -1,9 +1,9 @@
 """The dense mesh that a catheter's electrodes span, on which maps are computed and drawn."""
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Integers
 from rotorbox.geometry.layout import Layout
@@ -48,11 +48,13 @@ class Surface:
         return np.stack(np.divmod(keys, len(self)), axis=1)
 
     @cached_property
-    def neighbours(self) -> tuple[Integers, Integers]:
-        """`starts` and `others`: node n is joined to `others[starts[n] : starts[n + 1]]`."""
+    def neighbours(self) -> NDArray[np.uint32]:
+        """A row for each node, padded with the number of nodes: a kernel's loop is quickest at one length."""
         nodes, others = self.edges.T.ravel(), self.edges.T[::-1].ravel()
-        order = nodes.argsort(kind="stable")
-        return np.searchsorted(nodes[order], np.arange(len(self) + 1)), others[order]
+        counts = np.bincount(nodes, minlength=len(self))
+        neighbours = np.full((len(self), counts.max()), len(self), dtype=np.uint32)
+        neighbours[np.arange(counts.max()) < counts[:, None]] = others[nodes.argsort(kind="stable")]
+        return neighbours
 
     @cached_property
     def pitch_mm(self) -> float:
@@ -65,32 +67,31 @@ class Surface:
         """Nodes x electrodes."""
         return distances(self.nodes_mm, self.layout.positions_mm)
 
-    def gradient(self, rises: Floats) -> Floats:
-        """The tangent gradient per mm at each node, from a field's rise along each of `edges`.
+    def rises(self, values: Floats) -> Floats:
+        """From each node's value to those of its `neighbours`. Padding has no rise."""
+        nodes = np.arange(len(self))[:, None]
+        return np.asarray(
+            values[np.where(self.neighbours < len(self), self.neighbours, nodes)] - values[nodes]
+        )
 
-        Taking rises and not values lets the caller wrap them, for a field such as phase.
+    def gradient(self, rises: Floats) -> Floats:
+        """The tangent gradient per mm at each node.
+
+        Taking `rises` and not values lets the caller wrap them, for a field such as phase.
         """
-        return np.asarray(self._gradient @ rises).reshape(-1, 3)
+        return np.asarray((rises[:, None] @ self.slopes)[:, 0])
 
     def tangent(self, vectors: Floats) -> Floats:
         """One vector a node, less its part along the normal."""
         return np.asarray(vectors - np.einsum("ij,ij->i", vectors, self.normals)[:, None] * self.normals)
 
     @cached_property
-    def _gradient(self) -> Any:
-        """Least squares over the edges that meet at each node."""
-        from scipy.sparse import csr_array
-
-        ends = self.edges.T.ravel()
-        first, second = self.nodes_mm[self.edges.T]
-        runs, normals = np.tile(second - first, (2, 1)), self.normals[ends]
-        runs -= (runs * normals).sum(axis=1, keepdims=True) * normals
-        moments = self.normals[:, :, None] * self.normals[:, None, :] * self.pitch_mm**2
-        np.add.at(moments, ends, runs[:, :, None] * runs[:, None, :])
-        weights = np.einsum("eij,ej->ei", np.linalg.inv(moments)[ends], runs)
-        rows = 3 * ends[:, None] + np.arange(3)
-        columns = np.tile(np.arange(len(self.edges)), 2).repeat(3)
-        return csr_array((weights.ravel(), (rows.ravel(), columns)), shape=(3 * len(self), len(self.edges)))
+    def slopes(self) -> Floats:
+        """Nodes x `neighbours` x 3: what each rise adds to its node's gradient, by least squares."""
+        runs, normals = self.rises(self.nodes_mm), self.normals[:, None]
+        runs -= (runs * normals).sum(axis=2, keepdims=True) * normals
+        moments = runs.transpose(0, 2, 1) @ runs + normals.transpose(0, 2, 1) @ normals * self.pitch_mm**2
+        return np.asarray(runs @ np.linalg.inv(moments))
 
 
 @lru_cache(maxsize=4)

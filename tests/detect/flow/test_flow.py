@@ -5,8 +5,10 @@ import pytest
 
 from rotorbox.config.detection import FlowSettings, Interpolator, Settings
 from rotorbox.detect.flow.detector import FlowDetector
-from rotorbox.detect.flow.field import ITERATIONS, horn_schunck
-from rotorbox.geometry.surface import Surface, surface_of
+from rotorbox.detect.flow.field import ITERATIONS, horn_schunck, mesh_of, wrapped_gradient
+from rotorbox.detect.flow.templates import sliding_templates
+from rotorbox.detect.isochrones import IsochronalMap
+from rotorbox.geometry.surface import Surface, surface_of, unit
 from support.spirals import LAYOUTS, focus, frames, periodic, plane, sightings, spiral
 
 GRID = LAYOUTS["grid64"]
@@ -31,13 +33,29 @@ def test_the_compiled_flow_equals_horn_and_schuncks_iteration():
         mean = joined @ flow / joined.sum(axis=1, keepdims=True)
         error = (gradient * mean).sum(axis=1) + change
         flow = mean - gradient * (error / (0.1 * squares.mean() + squares))[:, None]
-    np.testing.assert_allclose(horn_schunck(surface, gradient, change, 0.1), flow, atol=1e-9)
+    np.testing.assert_allclose(horn_schunck(mesh_of(surface), gradient, change, 0.1), flow, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["star20", "basket64"])
+def test_the_compiled_gradient_equals_the_maps_own(name):
+    surface = surface_of(LAYOUTS[name])
+    phase = np.random.default_rng(0).uniform(0, 2 * np.pi, len(surface))
+    expected = IsochronalMap(surface, 0, 1, np.ones(len(surface.layout), dtype=bool), phase).phase_gradient
+    np.testing.assert_allclose(wrapped_gradient(mesh_of(surface), phase), expected, atol=1e-9)
+
+
+def test_the_compiled_planar_and_focal_matches_equal_their_definitions():
+    surface = surface_of(LAYOUTS["basket64"])
+    field, templates = np.random.default_rng(0).normal(0.3, 1, (len(surface), 3)), sliding_templates(surface)
+    heading = unit(surface.tangent(np.broadcast_to(field.mean(axis=0), field.shape)))
+    assert templates.planar(field) == pytest.approx((field * heading).sum() / len(field))
+    np.testing.assert_allclose(templates.focal(field), templates.rotational(np.cross(surface.normals, field)))
 
 
 def test_the_flow_of_a_moving_ramp_is_its_velocity():
     surface = surface_of(GRID)
     gradient = np.tile([-0.2, 0, 0], (len(surface), 1))
-    flow = horn_schunck(surface, gradient, np.full(len(surface), 0.6), 0.1)
+    flow = horn_schunck(mesh_of(surface), gradient, np.full(len(surface), 0.6), 0.1)
     np.testing.assert_allclose(flow, np.tile([3, 0, 0], (len(surface), 1)), atol=1e-3)
 
 

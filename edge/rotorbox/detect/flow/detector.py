@@ -14,7 +14,7 @@ from rotorbox.detect.isochrones import IsochronalMap
 from rotorbox.detect.method import Frame, Sighting, TrackingRules
 from rotorbox.geometry.layout import Layout
 from rotorbox.geometry.surface import surface_of
-from rotorbox.jit import kernel
+from rotorbox.jit import kernel, subkernel
 
 HOLD_SHARE = 0.75
 """A match this near its threshold holds an alarm that is already on."""
@@ -27,6 +27,9 @@ HILL_RADII = 1.5
 REACH_SPACINGS = 1.5
 TURNS_TO_CONFIRM = 1.5
 
+Peak = tuple[Floats, int, float]
+"""The centre of a rotation, its sense, and its match."""
+
 
 class FlowDetector:
     """`template_scores` holds each template's latest best match, or nothing without a map."""
@@ -36,10 +39,12 @@ class FlowDetector:
             raise ValueError(
                 "the settings name a template that was not read; use api.pipelines.open_pipeline"
             )
-        self._settings = settings.flow
+        self._thresholds = {1: settings.flow.upper_threshold, -1: -settings.flow.lower_threshold}
+        self._floors = HOLD_SHARE * self._thresholds[1], HOLD_SHARE * self._thresholds[-1]
         self._surface = surface_of(layout)
         self._field = FlowField(self._surface, settings.flow)
         self._templates = sliding_templates(self._surface)
+        self._hill_mm = HILL_RADII * self._templates.radius_mm
         self._user_template = user_template
         self._cores = CoreCheck(layout, MIN_COHERENCE)
         self._steps = count()
@@ -59,22 +64,12 @@ class FlowDetector:
             self.template_scores = {}
             return []
         rotation = self._templates.rotational(field)
-        self._score(field, rotation)
-        hill_mm = HILL_RADII * self._templates.radius_mm
-        sightings = [
-            self._sight(centre_mm, sense, match, threshold)
-            for sense, threshold in (
-                (1, self._settings.upper_threshold),
-                (-1, -self._settings.lower_threshold),
-            )
-            for centre_mm, match in _peaks(
-                sense * rotation, HOLD_SHARE * threshold, self._surface.nodes_mm, hill_mm
-            )
-        ]
-        return [sighting for sighting in sightings if sighting is not None]
+        strongest, peaks = _peaks(rotation, self._floors, self._surface.nodes_mm, self._hill_mm)
+        self._score(field, strongest)
+        return [sighting for peak in peaks if (sighting := self._sight(*peak)) is not None]
 
-    def _score(self, field: Floats, rotation: Floats) -> None:
-        scores = self.template_scores | {"rotational": float(np.abs(rotation).max())}
+    def _score(self, field: Floats, rotational: float) -> None:
+        scores = self.template_scores | {"rotational": rotational}
         if not self.template_scores or next(self._steps) % DESCRIBE_EVERY_STEPS == 0:
             scores |= {
                 "planar": self._templates.planar(field),
@@ -91,7 +86,7 @@ class FlowDetector:
         else:
             self._cores.add(2 * np.pi * (isochrones.time_s - latest_s) / isochrones.cycle_s, isochrones.used)
 
-    def _sight(self, centre_mm: Floats, sense: int, match: float, threshold: float) -> Sighting | None:
+    def _sight(self, centre_mm: Floats, sense: int, match: float) -> Sighting | None:
         assert self._field.map is not None
         core = self._cores.examine(centre_mm, sense, 1 / self._field.map.cycle_s)
         if core is None:
@@ -103,30 +98,48 @@ class FlowDetector:
             1 / self._field.map.cycle_s if math.isnan(rate_hz) else rate_hz,
             min(match, 1.0),
             core.electrodes,
-            may_alarm=match >= threshold and core.convincing,
+            may_alarm=match >= self._thresholds[sense] and core.convincing,
         )
 
 
 @kernel
-def _peaks(matches: Floats, floor: float, nodes_mm: Floats, hill_mm: float) -> list[tuple[Floats, float]]:
-    """The centre and height of each hill above `floor`, highest first."""
-    heights = matches.copy()
-    peaks: list[tuple[Floats, float]] = []
+def _peaks(
+    rotation: Floats, floors: tuple[float, float], nodes_mm: Floats, hill_mm: float
+) -> tuple[float, list[Peak]]:
+    """The strongest match in either sense, and the peaks: counter-clockwise ones, and then clockwise."""
+    strongest, peaks = 0.0, []
+    for sense, floor in ((1, floors[0]), (-1, floors[1])):
+        heights = np.empty(len(rotation))
+        for node in range(len(rotation)):
+            heights[node] = sense * rotation[node]
+            strongest = max(strongest, heights[node])
+        for centre_mm, match in _hills(heights, floor, nodes_mm, hill_mm):
+            peaks.append((centre_mm, sense, match))
+    return strongest, peaks
+
+
+@subkernel
+def _hills(heights: Floats, floor: float, nodes_mm: Floats, hill_mm: float) -> list[tuple[Floats, float]]:
+    """The centre and height of each hill above `floor`, highest first. It levels `heights` as it goes."""
+    hills: list[tuple[Floats, float]] = []
     for _ in range(MOST_PEAKS):
-        top = 0
+        top, height = 0, heights[0]
         for node in range(len(heights)):
-            top = node if heights[node] > heights[top] else top
-        if not heights[top] >= floor:
+            if heights[node] > height:
+                top, height = node, heights[node]
+        if not height >= floor:
             break
         centre_mm, total = np.zeros(3), 0.0
         for node in range(len(heights)):
+            if heights[node] < floor:
+                continue
             squared = 0.0
             for axis in range(3):
                 squared += (nodes_mm[node, axis] - nodes_mm[top, axis]) ** 2
-            if heights[node] >= floor and squared <= hill_mm**2:
+            if squared <= hill_mm**2:
                 weight = (heights[node] - floor) ** 2 + 1e-12
                 total, heights[node] = total + weight, -np.inf
                 for axis in range(3):
                     centre_mm[axis] += (nodes_mm[node, axis] - centre_mm[axis]) * weight / total
-        peaks.append((centre_mm, matches[top]))
-    return peaks
+        hills.append((centre_mm, height))
+    return hills

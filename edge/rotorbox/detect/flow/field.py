@@ -1,71 +1,115 @@
 """From activation times to the direction of propagation at each node, averaged over a sliding window."""
 
+import math
 from collections import deque
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.arrays import Floats, Mask
 from rotorbox.config.detection import FlowSettings
 from rotorbox.detect.activation_clock import ActivationClock
-from rotorbox.detect.isochrones import IsochronalMap, isochronal_map, wrap
+from rotorbox.detect.isochrones import IsochronalMap, isochronal_map
 from rotorbox.detect.results import Activations
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.geometry.interpolation import Interpolation
-from rotorbox.geometry.surface import Surface, unit
-from rotorbox.jit import kernel
+from rotorbox.geometry.surface import Surface
+from rotorbox.jit import kernel, subkernel
 
 ITERATIONS = 8
 CONFIRMATION_S = 0.05
 """About how late an activation is confirmed. Maps are drawn this far back, where they are complete."""
 
 
-def horn_schunck(surface: Surface, gradient: Floats, change: Floats, smoothness: float) -> Floats:
+class Mesh(NamedTuple):
+    """A surface, as kernels read it."""
+
+    normals: Floats
+    neighbours: NDArray[np.uint32]
+    shares: Floats
+    """One over each node's number of neighbours."""
+    slopes: Floats
+
+
+@lru_cache(maxsize=2)
+def mesh_of(surface: Surface) -> Mesh:
+    shares = 1 / (surface.neighbours < len(surface)).sum(axis=1)
+    return Mesh(surface.normals, surface.neighbours, shares, surface.slopes)
+
+
+@subkernel
+def wrapped_gradient(mesh: Mesh, phase: Floats) -> Floats:
+    gradient = np.empty((len(phase), 3))
+    for node in range(len(phase)):
+        x = y = z = 0.0
+        for place in range(mesh.neighbours.shape[1]):
+            rise = phase[min(mesh.neighbours[node, place], len(phase) - 1)] - phase[node]
+            rise -= math.tau * np.rint(rise * (1 / math.tau))
+            x += rise * mesh.slopes[node, place, 0]
+            y += rise * mesh.slopes[node, place, 1]
+            z += rise * mesh.slopes[node, place, 2]
+        gradient[node, 0], gradient[node, 1], gradient[node, 2] = x, y, z
+    return gradient
+
+
+@subkernel
+def horn_schunck(mesh: Mesh, gradient: Floats, change: Floats, smoothness: float) -> Floats:
     """The flow, in mm a frame, of an image with this gradient (per mm) and change (per frame).
 
-    `smoothness` is relative to the mean squared gradient, so one value serves every electrode spacing.
+    Each round takes the neighbours' mean, and pulls it towards the brightness constraint. `smoothness` is
+    relative to the mean squared gradient, so one value serves every electrode spacing.
     """
-    return _horn_schunck(gradient, change, smoothness, surface.normals, *surface.neighbours)
-
-
-@kernel
-def _horn_schunck(
-    gradient: Floats, change: Floats, smoothness: float, normals: Floats, starts: Integers, others: Integers
-) -> Floats:
-    """Each round takes the neighbours' mean, and pulls it towards the brightness constraint."""
-    pulls, mean_square = np.empty(len(change)), 0.0
-    for node in range(len(change)):
+    normals, neighbours, shares, _ = mesh
+    nodes = len(change)
+    pulls, mean_square = np.empty(nodes), 0.0
+    for node in range(nodes):
         pulls[node] = gradient[node, 0] ** 2 + gradient[node, 1] ** 2 + gradient[node, 2] ** 2
-        mean_square += pulls[node] / len(change)
-    for node in range(len(change)):
+        mean_square += pulls[node] / nodes
+    for node in range(nodes):
         pulls[node] = 1 / (smoothness * mean_square + pulls[node] + 1e-18)
-    flow, last = np.zeros((len(change), 3)), np.empty((len(change), 3))
+    flow, last = np.zeros((nodes + 1, 3)), np.zeros((nodes + 1, 3))
     for _ in range(ITERATIONS):
         flow, last = last, flow
-        for node in range(len(flow)):
+        for node in range(nodes):
             x = y = z = 0.0
-            # An unsigned index spares the test for a negative one, which is half of this loop's work.
-            for link in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
-                other = np.uint64(others[link])
+            for place in range(neighbours.shape[1]):
+                other = neighbours[node, place]
                 x, y, z = x + last[other, 0], y + last[other, 1], z + last[other, 2]
-            share = 1 / (starts[node + 1] - starts[node])
-            x, y, z = x * share, y * share, z * share
-            error = gradient[node, 0] * x + gradient[node, 1] * y + gradient[node, 2] * z + change[node]
-            for axis, mean in enumerate((x, y, z)):
-                flow[node, axis] = mean - gradient[node, axis] * pulls[node] * error
-    for node in range(len(flow)):
+            x, y, z = x * shares[node], y * shares[node], z * shares[node]
+            along_x, along_y, along_z = gradient[node, 0], gradient[node, 1], gradient[node, 2]
+            pull = pulls[node] * (along_x * x + along_y * y + along_z * z + change[node])
+            flow[node, 0] = x - along_x * pull
+            flow[node, 1] = y - along_y * pull
+            flow[node, 2] = z - along_z * pull
+    for node in range(nodes):
         outward = 0.0
         for axis in range(3):
             outward += flow[node, axis] * normals[node, axis]
         for axis in range(3):
             flow[node, axis] -= outward * normals[node, axis]
-    return flow
+    return flow[:nodes]
 
 
 def flow_between(before: IsochronalMap, after: IsochronalMap, smoothness: float) -> Floats:
     """Unit propagation vectors. The maps are angles, so both of their derivatives are wrapped."""
-    ageing = 2 * np.pi * (after.time_s - before.time_s) / after.cycle_s
-    change = ageing + wrap(after.phase - before.phase - ageing)
-    return unit(horn_schunck(after.surface, after.phase_gradient, change, smoothness))
+    ageing = math.tau * (after.time_s - before.time_s) / after.cycle_s
+    return _directions(mesh_of(after.surface), before.phase, after.phase, ageing, smoothness)
+
+
+@kernel
+def _directions(mesh: Mesh, before: Floats, after: Floats, ageing: float, smoothness: float) -> Floats:
+    change = np.empty(len(after))
+    for node in range(len(after)):
+        rise = after[node] - before[node]
+        change[node] = rise - math.tau * np.rint((rise - ageing) / math.tau)
+    flow = horn_schunck(mesh, wrapped_gradient(mesh, after), change, smoothness)
+    for node in range(len(flow)):
+        scale = 1 / max(np.sqrt(flow[node, 0] ** 2 + flow[node, 1] ** 2 + flow[node, 2] ** 2), 1e-12)
+        for axis in range(3):
+            flow[node, axis] *= scale
+    return flow
 
 
 class FlowField:
@@ -77,6 +121,7 @@ class FlowField:
         self._settings = settings
         self._interpolation = Interpolation(surface, settings.interpolator)
         self._window: deque[Floats] = deque()
+        self._total = np.zeros_like(surface.nodes_mm)
         self.clock = ActivationClock(len(surface.layout))
         self.map: IsochronalMap | None = None
 
@@ -94,15 +139,12 @@ class FlowField:
         )
         if before is None or self.map is None:
             self._window.clear()
+            self._total.fill(0)
             return None
         self._window.append(flow_between(before, self.map, self._settings.smoothness))
+        self._total += self._window[-1]
         steps = max(1, round(self._settings.window_turns * cycle_s / STEP_S))
         # One spare step keeps the window full while the cycle length wavers.
         while len(self._window) > steps + 1:
-            self._window.popleft()
-        if len(self._window) < steps - 1:
-            return None
-        total = np.zeros(self._window[0].shape)
-        for vectors in self._window:
-            total += vectors
-        return total / len(self._window)
+            self._total -= self._window.popleft()
+        return None if len(self._window) < steps - 1 else self._total / len(self._window)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rotorbox.arrays import Floats, Integers, Mask
-from rotorbox.geometry.surface import Surface, unit
-from rotorbox.jit import kernel
+from rotorbox.detect.results import Point
+from rotorbox.geometry.surface import Surface
+from rotorbox.jit import kernel, subkernel
 
 RADIUS_SPACINGS = 1.0
 MIN_RADIUS_PITCHES = 2.5
@@ -48,12 +49,32 @@ class SlidingTemplates:
 
     def focal(self, field: Floats) -> Floats:
         """For each centre; positive is a source and negative a sink. A quarter turn makes it a rotation."""
-        return self.rotational(np.cross(self._surface.normals, field))
+        return self.rotational(_quarter_turned(field, self._surface.normals))
 
     def planar(self, field: Floats) -> float:
         """The match with a plane wave that crosses the whole catheter along the field's mean heading."""
-        heading = np.broadcast_to(field.mean(axis=0), field.shape)
-        return float((field * unit(self._surface.tangent(heading))).sum() / len(field))
+        return _planar_match(field, self._surface.normals)
+
+
+@kernel
+def _quarter_turned(field: Floats, normals: Floats) -> Floats:
+    turned = np.empty(field.shape)
+    for node in range(len(field)):
+        turned[node, 0], turned[node, 1], turned[node, 2] = _cross(_row(normals, node), _row(field, node))
+    return turned
+
+
+@kernel
+def _planar_match(field: Floats, normals: Floats) -> float:
+    x = y = z = total = 0.0
+    for node in range(len(field)):
+        x, y, z = x + field[node, 0], y + field[node, 1], z + field[node, 2]
+    heading = x / len(field), y / len(field), z / len(field)
+    for node in range(len(field)):
+        normal = _row(normals, node)
+        along = _cross(_cross(normal, heading), normal)
+        total += _dot(_row(field, node), along) / max(np.sqrt(_dot(along, along)), 1e-12)
+    return total / len(field)
 
 
 @kernel
@@ -70,12 +91,11 @@ def _circulation(
 
     That is (field x normal) . (node - centre), so four numbers for each node serve every disc that holds it.
     """
-    terms, matches = np.zeros((len(field), 4)), np.zeros(len(field))
+    terms, matches = np.empty((len(field), 4)), np.zeros(len(field))
     for node in range(len(field)):
-        for axis, one, other in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            turned = field[node, one] * normals[node, other] - field[node, other] * normals[node, one]
-            terms[node, axis] = turned
-            terms[node, 3] += turned * places_mm[node, axis]
+        turned = _cross(_row(field, node), _row(normals, node))
+        terms[node, 0], terms[node, 1], terms[node, 2] = turned
+        terms[node, 3] = _dot(turned, _row(places_mm, node))
     for centre in range(len(field)):
         if centred[centre]:
             x = y = z = moment = 0.0
@@ -87,6 +107,21 @@ def _circulation(
                 moment - x * places_mm[centre, 0] - y * places_mm[centre, 1] - z * places_mm[centre, 2]
             )
     return matches
+
+
+@subkernel
+def _row(vectors: Floats, node: int) -> Point:
+    return vectors[node, 0], vectors[node, 1], vectors[node, 2]
+
+
+@subkernel
+def _cross(a: Point, b: Point) -> Point:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@subkernel
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @lru_cache(maxsize=2)

@@ -64,8 +64,7 @@ class PhaseDetector:
                 return []
             phase: Floats = np.arctan2(analytic.imag, analytic.real)
             usable = frame.good & (analytic != 0)
-            x, y = (np.cos(phase), np.sin(phase)) if self._recomposed else (analytic.real, analytic.imag)
-            nodes = np.arctan2(self._interpolation(y, usable), self._interpolation(x, usable))
+            nodes = self._interpolation.angles(phase, usable, None if self._recomposed else np.abs(analytic))
             tracks = self._linker.update(nodes, frame.time_s - ago / DETECTION_RATE_HZ)
         self._cores.add(phase, usable)
         sightings = [self._sight(track) for track in tracks if track.turns >= TURNS_TO_SIGHT]

@@ -33,7 +33,7 @@ class AnalyticSignal:
 
     def add(self, samples: Floats) -> None:
         samples = samples[-HISTORY_SAMPLES:]
-        self._history.append(np.where(np.isfinite(samples), samples, 0.0))
+        _copy_finite(samples, self._history.grow(len(samples)))
 
     def at(self, ago: int, frequency_hz: float, cycles: int) -> NDArray[np.complex128] | None:
         """The value `ago` samples before the newest, or None if there is not yet enough signal.
@@ -45,6 +45,13 @@ class AnalyticSignal:
         if min(self._history.end, HISTORY_SAMPLES) - ago < length:
             return None
         return _band_pass(self._history.latest(length + ago)[:length], frequency_hz)
+
+
+@kernel
+def _copy_finite(samples: Floats, rows: Floats) -> None:
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            rows[row, column] = samples[row, column] if np.isfinite(samples[row, column]) else 0.0
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Integers
+from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.method import Frame, Sighting, TrackingRules
 from rotorbox.detect.results import Activations
 from rotorbox.detect.ring.compiled_network import CompiledNetwork, chances_of, outputs_of
@@ -16,7 +16,7 @@ from rotorbox.detect.ring.places import Instruments, Kind, Place, Survey, Survey
 from rotorbox.detect.ring.sheet import sheet_of
 from rotorbox.detect.ring.witnesses import any_fired, have_stopped, see_the_turn, witnesses_of
 from rotorbox.geometry.layout import Layout
-from rotorbox.jit import kernel, subkernel
+from rotorbox.jit import Held, kernel, subkernel
 
 
 class Bar(NamedTuple):
@@ -67,7 +67,16 @@ class Judgement(NamedTuple):
     """For each electrode, the cycle length round about; NaN where there is none."""
 
 
+class Equipment(NamedTuple):
+    instruments: Instruments
+    judge: CompiledNetwork
+    locator: CompiledNetwork
+    odds: RunningOdds
+
+
 class RingDetector:
+    _equipment: Held[Equipment]
+
     def __init__(self, layout: Layout) -> None:
         reach_mm = max(10.0, (1.5 if layout.closed else 2.2) * layout.spacing_mm)
         self.rules = TrackingRules(
@@ -77,20 +86,14 @@ class RingDetector:
         self.focus_rules = TrackingRules(0.6 * reach_mm, 1.0, 3.5, patience_turns=1.0, hold_turns=3.0)
         self._surveyor, self._odds = Surveyor(layout), RunningOdds.over(sheet_of(layout))
         self._judge, self._locator = map(CompiledNetwork.of, shipped_model())
-        self._activations = 0
+        self._activations, self._good = 0, b""
 
     def update(self, frame: Frame) -> Judgement:
+        if frame.good.tobytes() != self._good:
+            self._equip(frame.good)
         self._activations += len(frame.activations.channels)
-        is_settled = self._activations >= SETTLING_ACTIVATIONS * np.count_nonzero(frame.good)
-        seen, directions, cycles_s = _look(
-            self._surveyor.instruments(frame.good),
-            self._judge,
-            self._locator,
-            self._odds,
-            frame.activations,
-            frame.time_s,
-            is_settled,
-        )
+        is_settled = self._activations >= SETTLING_ACTIVATIONS * self._good.count(1)
+        seen, directions, cycles_s = _look(self._equipment, *frame.activations, frame.time_s, is_settled)
         sightings: tuple[list[Sighting], list[Sighting], list[Sighting]] = [], [], []
         for role, sense, centre_mm, cycle_s, witnesses, chance, firmness in seen:
             electrodes = tuple(witnesses.tolist())
@@ -107,19 +110,23 @@ class RingDetector:
             )
         return Judgement(*sightings, directions, cycles_s)
 
+    def _equip(self, good: Mask) -> None:
+        equipment = Equipment(self._surveyor.instruments(good), self._judge, self._locator, self._odds)
+        self._good, self._equipment = good.tobytes(), _hold(equipment)
+
+
+@kernel
+def _hold(equipment: Equipment) -> Held[Equipment]:
+    return Held(equipment)
+
 
 @kernel
 def _look(
-    instruments: Instruments,
-    judge: CompiledNetwork,
-    locator: CompiledNetwork,
-    running: RunningOdds,
-    found: Activations,
-    now_s: float,
-    is_settled: bool,
+    held: Held[Equipment], channels: Integers, times_s: Floats, now_s: float, is_settled: bool
 ) -> tuple[list[Seen], Floats, Floats]:
     """The whole step in one call, since each call from Python costs as much as a small kernel does."""
-    survey, places = make_survey(instruments, found, now_s)
+    instruments, judge, locator, running = held.state
+    survey, places = make_survey(instruments, Activations(channels, times_s), now_s)
     ages = survey.evidence.ages
     age_odds(running)
     seen = []
@@ -129,24 +136,27 @@ def _look(
             continue
         chances = chances_of(judge, description.features)
         rotor, focus = chances[Answer.ROTOR.value], chances[Answer.FOCUS.value]
-        turn, is_turning = rotor + chances[Answer.PIVOT.value], place.kind != Kind.SPREAD
-        novelty = novelty_of(place, survey.headings.swirl, survey.recall)
-        odds = add_odds(running, place, rotor, novelty) if is_turning and is_settled else 0.0
-        as_focus = not is_turning and is_settled and focus >= FOCUS.hold
-        as_turn = is_turning and turn >= PIVOT.hold
-        as_rotor = is_turning and is_settled and rotor >= RING.hold
-        if not (as_focus or as_turn or as_rotor):
+        turn = rotor + chances[Answer.PIVOT.value]
+        if place.kind == Kind.SPREAD:
+            if is_settled and focus >= FOCUS.hold:
+                witnesses = witnesses_of(place, survey.sheet, survey.mesh.good, ages)
+                what = place.sense, place.centre_mm, description.cycle_s, witnesses
+                seen.append((Role.FOCUS.value, *what, focus, _firmness(FOCUS, log_odds(focus))))
             continue
-        core = _moved_to_core(place, description, locator) if is_turning else place
+
+        novelty = novelty_of(place, survey.headings.swirl, survey.recall)
+        odds = add_odds(running, place, rotor, novelty) if is_settled else 0.0
+        may_be_rotor = is_settled and rotor >= RING.hold
+        if not (turn >= PIVOT.hold or may_be_rotor):
+            continue
+        core = _moved_to_core(place, description, locator)
         witnesses = witnesses_of(core, survey.sheet, survey.mesh.good, ages)
         what = core.sense, core.centre_mm, description.cycle_s, witnesses
-        if as_focus:
-            seen.append((Role.FOCUS.value, *what, focus, _firmness(FOCUS, log_odds(focus))))
-        if as_turn:
+        if turn >= PIVOT.hold:
             seen.append((Role.TURN.value, *what, turn, _firmness(PIVOT, log_odds(turn))))
-        if as_rotor and not have_stopped(witnesses, ages):
+        if may_be_rotor and not have_stopped(witnesses, ages):
             firmness = _firmness(RING if len(core.ring) else NO_RING, odds) * (1 + HASTE * novelty)
-            may_count = _may_count(core, witnesses, rotor, description.features[FIXITY], survey, found)
+            may_count = _may_count(core, witnesses, rotor, description.features[FIXITY], survey, channels)
             seen.append((Role.ROTOR.value, *what, rotor, min(firmness, FIRMEST * may_count)))
     return seen, survey.headings.directions, survey.evidence.cycles_s
 
@@ -167,13 +177,13 @@ def _moved_to_core(place: Place, description: Description, locator: CompiledNetw
 
 @subkernel
 def _may_count(
-    core: Place, witnesses: Integers, chance: float, fixity: float, survey: Survey, found: Activations
+    core: Place, witnesses: Integers, chance: float, fixity: float, survey: Survey, fired: Integers
 ) -> bool:
     """Whether a rotor's sighting may count towards an alarm, and not only hold one."""
     is_steady = fixity >= LEAST_FIXITY - YOUNG_FIXITY * (1 - survey.recall.maturity[-1])
     # The ring of a single turn lingers after it, so a sighting counts only while the wave advances.
     return (
-        any_fired(witnesses, found.channels)
+        any_fired(witnesses, fired)
         and (is_steady or chance >= SURE)
         and see_the_turn(witnesses, core.centre_mm, survey.sheet, survey.evidence.ages)
     )

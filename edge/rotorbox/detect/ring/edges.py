@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.results import Activations
 from rotorbox.detect.rhythm import shift_in
 from rotorbox.detect.ring.mesh import RingMesh
+from rotorbox.detect.ring.turns import phasor, wrapped
 from rotorbox.dsp.ordering import sort_columns, upper_median
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.geometry.layout import Layout
@@ -43,6 +45,8 @@ class Evidence(NamedTuple):
     """For each electrode, the cycle length round about."""
     intervals_s: Floats
     """For each electrode, its own last cycle."""
+    phasors: NDArray[np.complex128]
+    """For each electrode, its age as an angle; 0 where it has no phase."""
     lags: Floats
     """For each edge, the turns by which its second end trails its first, from -0.5 to 0.5."""
     doubts: Floats
@@ -80,7 +84,8 @@ class EdgeJudge(NamedTuple):
 def gather_evidence(judge: EdgeJudge, mesh: RingMesh, found: Activations, now_s: float) -> Evidence:
     shift_in(judge.times_s, found.channels, found.times_s)
     timing, edges = np.empty((3, len(mesh.good))), np.empty((4, len(mesh.ends)))
-    evidence = Evidence(timing[0], timing[1], timing[2], edges[0], edges[1], edges[2], edges[3])
+    phasors = np.empty(len(mesh.good), dtype=np.complex128)
+    evidence = Evidence(timing[0], timing[1], timing[2], phasors, edges[0], edges[1], edges[2], edges[3])
     _time_electrodes(judge.times_s, now_s, mesh.good, judge.around, evidence)
     _judge_edges(judge, mesh.ends, mesh.lengths_mm, evidence)
     return evidence
@@ -89,7 +94,7 @@ def gather_evidence(judge: EdgeJudge, mesh: RingMesh, found: Activations, now_s:
 @subkernel
 def _time_electrodes(times_s: Floats, now_s: float, good: Mask, around: Integers, evidence: Evidence) -> None:
     """Fill in the electrodes' evidence. A cycle is the median of the last intervals round about."""
-    ages, cycles_s, intervals_s = evidence[:3]
+    ages, cycles_s, intervals_s, phasors = evidence[:4]
     believed_s = np.empty(len(good))
     for electrode in range(len(good)):
         interval_s = intervals_s[electrode] = times_s[electrode, 0] - times_s[electrode, 1]
@@ -108,29 +113,29 @@ def _time_electrodes(times_s: Floats, now_s: float, good: Mask, around: Integers
         middle_s = (ordered[(count - 1) // 2, electrode] + ordered[count // 2, electrode]) / 2
         cycles_s[electrode] = middle_s if count >= 3 else np.nan
         ages[electrode] = (now_s - CONFIRMED_AFTER_S - times_s[electrode, 0]) / cycles_s[electrode]
+        phasors[electrode] = phasor(ages[electrode]) if ages[electrode] < STALE_TURNS else 0j
 
 
 @subkernel
 def _judge_edges(judge: EdgeJudge, ends: Integers, lengths_mm: Floats, evidence: Evidence) -> None:
     """Fill in the edges' evidence, and bring the tissue's slowness up to date."""
-    ages, cycles_s, intervals_s, lags, doubts, coherence, fixity = evidence
+    ages, cycles_s, intervals_s, phasors, lags, doubts, coherence, fixity = evidence
     slowness_s_mm = judge.slowness_s_mm[0]
     slownesses, count = np.empty(len(ends)), 0
     for edge in range(len(ends)):
         first, second, length_mm = ends[edge, 0], ends[edge, 1], lengths_mm[edge] * judge.magnification
         live_first, live_second = ages[first] < STALE_TURNS, ages[second] < STALE_TURNS
         # A silent electrode gets an arbitrary phase, so that lags still add up to whole turns.
-        lag = (ages[first] if live_first else 0.0) - (ages[second] if live_second else 0.0)
-        lag -= np.rint(lag)
+        lag = wrapped((ages[first] if live_first else 0.0) - (ages[second] if live_second else 0.0))
         live, cycle_s = live_first and live_second, (cycles_s[first] + cycles_s[second]) / 2
         delay_s = abs(lag) * cycle_s
         conducts = live and delay_s <= length_mm / SLOWEST_MM_S + TIMING_S
         coherent = conducts and abs(intervals_s[first] - intervals_s[second]) < STEADY_S
-        past = judge.memory[first, second]
+        past, turn = judge.memory[first, second], phasors[first] * phasors[second].conjugate()
         past[0] += (conducts - past[0]) * STEP_S / MEMORY_S
         past[1] += (coherent - past[1]) * STEP_S / MEMORY_S
-        past[2] += (live * np.cos(2 * np.pi * lag) - past[2]) * STEP_S / MEMORY_S
-        past[3] += (live * np.sin(2 * np.pi * lag) - past[3]) * STEP_S / MEMORY_S
+        past[2] += (turn.real - past[2]) * STEP_S / MEMORY_S
+        past[3] += (turn.imag - past[3]) * STEP_S / MEMORY_S
         fixity[edge] = np.sqrt(past[2] ** 2 + past[3] ** 2)
         # On a long edge, a wave that takes most of a cycle one way looks like a quick one going the other.
         other_way = (cycle_s - delay_s) / (slowness_s_mm * length_mm)

@@ -14,6 +14,7 @@ from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.ring.edges import STALE_TURNS, SURE_LAG, Evidence
 from rotorbox.detect.ring.headings import Headings
 from rotorbox.detect.ring.places import RECALLED_SWIRL, Place, Survey
+from rotorbox.detect.ring.turns import TAU, fraction, phasor, wrapped
 from rotorbox.dsp.ordering import ranked
 from rotorbox.jit import subkernel
 
@@ -27,7 +28,6 @@ LEAST_JUMP_TURNS = 0.06
 USUAL_TURNS_PER_UNIT = 0.015
 SAME_CYCLE = 0.35
 """An interval that differs from the local cycle by a larger share holds a missed or extra activation."""
-TAU = 2 * np.pi
 
 KIND, RING, RECALL, RHYTHM, SHAPE, GAP, FIELD, FEATURES = np.cumsum(
     [0, 6, 7, 12, 9, 14, 15, 5 * 3 * SECTORS]
@@ -73,7 +73,7 @@ def describe(place: Place, survey: Survey) -> Description:
     _ring(row[RING:RECALL], place.ring, polar, ages)
     _recall(row[RECALL:RHYTHM], place.sense, place.probe, headings, recall.memories, recall.maturity)
     cycle_s = _rhythm(row[RHYTHM:SHAPE], polar, mesh.good, mesh.ends, evidence)
-    origin = _shape(row[SHAPE:GAP], polar, ages)
+    origin = _shape(row[SHAPE:GAP], polar, ages, evidence.phasors)
     facing = _gap(row[GAP:FIELD], polar, sheet.positions, mesh.ends, evidence, headings)
     _field(row[FIELD:], polar, ages, headings.gradients, origin, facing)
     for quarter in range(2):
@@ -82,17 +82,6 @@ def describe(place: Place, survey: Survey) -> Description:
             way = np.cos(angle) * frame[0, axis] + np.sin(angle) * frame[1, axis]
             axes_mm[quarter, axis] = way * sheet.unit_mm
     return Description(row, cycle_s, axes_mm)
-
-
-@subkernel
-def _wrapped(turns: float) -> float:
-    return float(turns - np.rint(turns))
-
-
-@subkernel
-def _fraction(turns: float) -> float:
-    """Several times quicker than `turns % 1`."""
-    return float(turns - np.floor(turns))
 
 
 @subkernel
@@ -118,7 +107,7 @@ def _polar(
             up += offset * frames[electrode, 1, axis]
             going_right += directions[electrode, axis] * frames[electrode, 0, axis]
             going_up += directions[electrode, axis] * frames[electrode, 1, axis]
-        length = np.hypot(right, up) + 0.3
+        length = np.sqrt(right * right + up * up) + 0.3
         polar.radii[electrode] = np.sqrt(squared)
         polar.bearings[electrode] = sense * np.arctan2(y, x) / TAU
         polar.outward[electrode] = (right * going_right + up * going_up) / length
@@ -135,10 +124,10 @@ def _ring(row: Singles, ring: Integers, polar: Polar, ages: Floats) -> None:
         return
     steps = np.empty(len(ring))
     for place, electrode in enumerate(ring):
-        steps[place] = _wrapped(ages[ring[place - 1]] - ages[electrode])
+        steps[place] = wrapped(ages[ring[place - 1]] - ages[electrode])
         row[0] += polar.radii[electrode] / len(ring) / 10
         row[1] += (ages[electrode] > 1.2) / len(ring)
-        opening = abs(_wrapped(polar.bearings[electrode] - polar.bearings[ring[place - 1]]))
+        opening = abs(wrapped(polar.bearings[electrode] - polar.bearings[ring[place - 1]]))
         row[2] = max(row[2], opening)
     order = ranked(steps, np.arange(len(ring)))
     row[3], row[4], row[5], row[6] = (
@@ -189,7 +178,7 @@ def _rhythm(row: Singles, polar: Polar, good: Mask, ends: Integers, evidence: Ev
 
 
 @subkernel
-def _shape(row: Singles, polar: Polar, ages: Floats) -> float:
+def _shape(row: Singles, polar: Polar, ages: Floats, phasors: NDArray[np.complex128]) -> float:
     """How well phase follows bearing, and how fully the electrodes fill the cycle and surround the place.
 
     Returns the phase of the best vortex at bearing 0.
@@ -200,8 +189,8 @@ def _shape(row: Singles, polar: Polar, ages: Floats) -> float:
     harmonics = np.zeros(4, dtype=np.complex128)
     for electrode in range(len(ages)):
         if polar.weights[electrode]:
-            turn = np.exp(-1j * TAU * polar.bearings[electrode])
-            term = polar.weights[electrode] * np.exp(-1j * TAU * ages[electrode]) / turn
+            turn = phasor(-polar.bearings[electrode])
+            term = polar.weights[electrode] * (phasors[electrode] * turn).conjugate()
             for order in range(4):
                 harmonics[order] += term
                 term *= turn
@@ -218,7 +207,7 @@ def _shape(row: Singles, polar: Polar, ages: Floats) -> float:
             nearest, earliest = polar.radii[electrode], ages[electrode]
     for electrode in range(len(ages)):
         if polar.weights[electrode]:
-            row[13] += polar.weights[electrode] * (_wrapped(ages[electrode] - earliest) > 0.01) / total
+            row[13] += polar.weights[electrode] * (wrapped(ages[electrode] - earliest) > 0.01) / total
     row[12] = nearest / 10
     return float(origin)
 
@@ -228,7 +217,7 @@ def _widest_openings(row: Singles, turns: Floats, polar: Polar) -> None:
     """For each band, the longest stretch of a circle in which none of the electrodes out to there falls."""
     angles, near, count = np.empty(len(turns)), np.empty(len(turns), dtype=np.int64), 0
     for electrode in range(len(turns)):
-        angles[electrode], near[count] = _fraction(turns[electrode]), electrode
+        angles[electrode], near[count] = fraction(turns[electrode]), electrode
         count += polar.weights[electrode] != 0 and polar.radii[electrode] < BAND_REACH * BAND_UNITS[-1]
     order = ranked(angles, near[:count])
     for band in range(len(BAND_UNITS)):
@@ -251,7 +240,7 @@ def _gap(
         tail, head, lag = ends[edge, 0], ends[edge, 1], evidence.lags[edge]
         if not polar.weights[tail] or not polar.weights[head]:
             continue
-        sweep = _wrapped(polar.bearings[head] - polar.bearings[tail])
+        sweep = wrapped(polar.bearings[head] - polar.bearings[tail])
         if sweep < 0:
             tail, head, lag, sweep = head, tail, -lag, -sweep
         explained = agreement = 0.0
@@ -260,13 +249,13 @@ def _gap(
             explained += slowness * (positions[head, axis] - positions[tail, axis])
             agreement += headings.directions[tail, axis] * headings.directions[head, axis]
         # Going round, a long step forwards is likelier than a long step back.
-        jump = _wrapped(lag - 0.25) + 0.25 - min(max(explained, -sweep), sweep)
+        jump = wrapped(lag - 0.25) + 0.25 - min(max(explained, -sweep), sweep)
         if jump < LEAST_JUMP_TURNS or sweep < 0.01:
             continue
         radius = (polar.radii[tail] + polar.radii[head]) / 2
         weight = (jump - LEAST_JUMP_TURNS) ** 2 * np.sqrt(polar.weights[tail] * polar.weights[head])
         total += weight
-        facing += weight * np.exp(1j * TAU * (polar.bearings[tail] + sweep / 2))
+        facing += weight * phasor(polar.bearings[tail] + sweep / 2)
         terms = (
             jump,
             radius / 10,
@@ -304,12 +293,12 @@ def _field(row: Singles, polar: Polar, ages: Floats, gradients: Floats, origin: 
             polar.outward[electrode],
             polar.onward[electrode],
             slowness / (slowness + USUAL_TURNS_PER_UNIT),
-            3 * _wrapped(-ages[electrode] - polar.bearings[electrode] - origin),
+            3 * wrapped(-ages[electrode] - polar.bearings[electrode] - origin),
         )
         # Sector boundaries fall on the gap, so that its two sides are never mixed.
-        sector = _fraction(polar.bearings[electrode] - facing) * SECTORS - 0.5
+        sector = fraction(polar.bearings[electrode] - facing) * SECTORS - 0.5
         sector = min(max(sector, 0.0), SECTORS - 1.000001)
-        first, blend = int(sector), _fraction(sector)
+        first, blend = int(sector), fraction(sector)
         for band in range(len(BAND_UNITS)):
             share = 1 - abs(polar.radii[electrode] - BAND_UNITS[band]) / (4 + BAND_UNITS[band] / 3)
             if share > 0:

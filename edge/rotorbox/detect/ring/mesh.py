@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.dsp.disjoint_sets import root_of
 from rotorbox.geometry.layout import Layout
 from rotorbox.jit import subkernel
 
@@ -77,21 +78,13 @@ def _merge(
         own[sides[edge, 0]] += lags[edge]
         own[sides[edge, 1]] -= lags[edge]
         if not doubts[edge] < limit:
-            one, other = _root(regions, sides[edge, 0]), _root(regions, sides[edge, 1])
+            one, other = root_of(regions, sides[edge, 0]), root_of(regions, sides[edge, 1])
             regions[min(one, other)] = max(one, other)
     outside = len(regions) - 1
     for triangle in range(outside):
-        regions[triangle] = _root(regions, triangle)
+        regions[triangle] = root_of(regions, triangle)
         if regions[triangle] != outside:
             merged[regions[triangle]] += own[triangle]
-
-
-@subkernel
-def _root(regions: Integers, member: int) -> int:
-    while regions[member] != member:
-        regions[member] = regions[regions[member]]
-        member = regions[member]
-    return member
 
 
 @subkernel

@@ -6,6 +6,7 @@ from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.ring.edges import STALE_TURNS
 from rotorbox.detect.ring.places import Kind, Place
 from rotorbox.detect.ring.sheet import Sheet, distance
+from rotorbox.detect.ring.turns import TAU, fraction, wrapped
 from rotorbox.dsp.ordering import ranked
 from rotorbox.jit import subkernel
 
@@ -32,7 +33,7 @@ def witnesses_of(place: Place, sheet: Sheet, good: Mask, ages: Floats) -> Intege
     if place.kind == Kind.SPREAD:
         chosen = nearest[:FOCUS_ELECTRODES]
         for electrode in chosen:
-            delays[electrode] = (ages[chosen[0]] - ages[electrode] + 0.25) % 1
+            delays[electrode] = fraction(ages[chosen[0]] - ages[electrode] + 0.25)
     else:
         chosen = _one_in_each_sector(nearest, distances, place, sheet)
         for electrode in chosen:
@@ -66,8 +67,7 @@ def see_the_turn(witnesses: Integers, centre_mm: Floats, sheet: Sheet, ages: Flo
         before = witnesses[place - 1]
         nearest_mm = min(nearest_mm, distance(positions_mm[electrode], centre_mm))
         if distance(positions_mm[before], positions_mm[electrode]) > gap_mm:
-            lag = ages[before] - ages[electrode]
-            unseen += abs(lag - np.rint(lag))
+            unseen += abs(wrapped(ages[before] - ages[electrode]))
     return len(witnesses) >= 3 and nearest_mm <= HIDDEN_GAPS * gap_mm and unseen <= UNSEEN_TURNS
 
 
@@ -92,7 +92,7 @@ def _one_in_each_sector(nearest: Integers, distances: Floats, place: Place, shee
         for axis in range(3):
             offset_mm = sheet.positions_mm[electrode, axis] - place.centre_mm[axis]
             right, up = right + offset_mm * frame[0, axis], up + offset_mm * frame[1, axis]
-        sector = int((np.arctan2(up, right) / (2 * np.pi) + 0.5) * SECTORS) % SECTORS
+        sector = int((np.arctan2(up, right) / TAU + 0.5) * SECTORS) % SECTORS
         if chosen[sector] < 0 and distances[electrode] > CORE_UNITS:
             chosen[sector] = electrode
     count = 0

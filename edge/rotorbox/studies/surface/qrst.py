@@ -52,7 +52,7 @@ def find_beats(values: Floats, rate_hz: float, ecg: Floats | None = None) -> Flo
         lead = at_detection_rate(band_pass(ecg[:, None], BAND_HZ, rate_hz), rate_hz)[:, 0]
     counts = to_counts(np.pad(lead / (np.abs(lead).max() or 1.0), (0, 10 * STEP_SAMPLES), "edge"))[0]
     detector = BeatDetector(MV_PER_COUNT)
-    steps = counts[: len(counts) // STEP_SAMPLES * STEP_SAMPLES].reshape(-1, STEP_SAMPLES)
+    steps = counts[: len(counts) // STEP_SAMPLES * STEP_SAMPLES].reshape(-1, STEP_SAMPLES, 1)
     beats = [beat for step in steps for beat in detector.push(step)] + detector.close(steps.size)
     peaks = np.array([beat.r for beat in beats if beat.r < len(lead)], dtype=np.int64)
     size, reach = np.linalg.norm(leads, axis=1), round(QRS_HALF_S * DETECTION_RATE_HZ)
