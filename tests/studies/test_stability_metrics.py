@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from rotorbox.studies.stability.metrics import METRICS, frequency_metrics, mode_hz, rotor_metrics
+from rotorbox.studies.stability.metrics import (
+    METRICS,
+    change_metrics,
+    frequency_metrics,
+    mode_hz,
+    rotor_metrics,
+)
 
 FIRST_HZ = np.array([4.0, 5.0, 5.0, 6.0, 8.0])
 LATER_HZ = np.array([4.5, 7.0, 4.0, 7.0, 6.0])  # Changes of 0.5, 2, 1, 1 and 2 Hz.
@@ -55,3 +61,10 @@ def test_a_ratio_with_nothing_below_the_line_is_not_zero():
 
 def test_the_mode_gathers_values_that_nearly_tie():
     assert mode_hz(np.array([4.0, 4.0, 6.98, 7.0, 7.03, 9.0])) == 7.0
+
+
+def test_several_later_windows_give_the_mean_over_those_that_can_be_compared():
+    later_hz = np.array([[5.0, 7.0], [np.nan, 6.2], [np.nan, np.nan]])
+    assert change_metrics(np.array([5.0, 6.0]), later_hz) == pytest.approx(
+        {"df_changed_ratio": (1 / 2 + 0) / 2, "df_mean_difference_hz": (1 / 2 + 0.2) / 2}
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from rotorbox.arrays import Counts, Mask
 from rotorbox.channels import Channel
@@ -11,6 +11,9 @@ from rotorbox.config.detection import Settings
 from rotorbox.config.lava import LavaSettings
 from rotorbox.detect.results import Step
 from rotorbox.geometry.layout import Layout
+
+if TYPE_CHECKING:
+    from rotorbox.detect.pipeline import Pipeline
 
 ALWAYS: tuple[str, ...] = ("stability",)
 """Modes that only add readouts, and run whatever is chosen."""
@@ -29,6 +32,22 @@ class Context:
     electrodes: tuple[int, ...]
     """For each electrode of `layout`, its index into `names`."""
     lava: LavaSettings = field(default_factory=LavaSettings)
+
+    @classmethod
+    def beside(
+        cls, pipeline: "Pipeline", channels: tuple[Channel, ...], mv_per_count: float, lava: LavaSettings
+    ) -> "Context":
+        electrodes = tuple(pipeline.electrodes.tolist())
+        return cls(
+            channels,
+            pipeline.rate_hz,
+            mv_per_count,
+            pipeline.settings,
+            pipeline.names,
+            pipeline.layout,
+            electrodes,
+            lava,
+        )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The complexity mode: the Konings type of the latest maps, beside the rotor alarm."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -39,11 +39,11 @@ class ComplexityMode:
         return self._reading
 
     def _read(self, current: list[ActivationMap]) -> Reading:
-        commonest = Counter(found.type for found in current).most_common(1)[0][0]
+        current_types, types = [found.type for found in current], [found.type for found in self._maps]
+        commonest = max(current_types, key=current_types.count)
         numeral, name = NUMERALS[commonest], type_name(commonest, mostly_too_small(current))
         wavelets = sum(found.wavelets for found in current) / len(current)
-        counts = Counter(found.type for found in self._maps)
-        shares = [f"{NUMERALS[kind]} {counts[kind] / len(self._maps):.0%}" for kind in TYPES]
+        shares = [f"{NUMERALS[kind]} {types.count(kind) / len(types):.0%}" for kind in TYPES]
         readouts = {
             "Map type": name if name == numeral else f"{name}: the grid is too small to tell",
             "Wavelets a map": f"{wavelets:.1f}",

@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rotorbox.arrays import Counts, Mask
+from rotorbox.arrays import Counts, Integers, Mask
 from rotorbox.box.modes import Context, Mode, Page, Reading
 from rotorbox.channels.wiring import wire
 from rotorbox.detect.results import State, Step
 from rotorbox.dsp.history import History
 from rotorbox.errors import InputError
 from rotorbox.geometry.layout import Layout
+from rotorbox.jit import kernel
 from rotorbox.studies.lava.live import Marks, judge_window, read_window
 from rotorbox.studies.lava.point import MIN_RATE_HZ
+from rotorbox.studies.lava.samples import Singles, as_rows
 
 WINDOW_S = 3.2
 """Two whole beats at 45 a minute, and three at 65."""
@@ -55,13 +57,14 @@ class LavaMode:
         self._earlier_seeds: deque[set[str]] = deque(maxlen=CONFIRMING_JUDGEMENTS)
 
     def update(self, counts: Counts, valid: Mask, steps: Sequence[Step]) -> Reading:
-        values_mv = np.multiply(
-            counts.take(self._columns, axis=1), self._context.mv_per_count, dtype=np.float32
-        )
-        if not valid.all():
-            values_mv[~valid[:, self._columns]] = np.nan
         for start in range(0, len(counts), self._window):
-            self._signals_mv.append(values_mv[start : start + self._window])
+            own, known = (
+                as_rows(counts[start : start + self._window]),
+                as_rows(valid[start : start + self._window]),
+            )
+            _scale_columns(
+                own, known, self._columns, self._context.mv_per_count, self._signals_mv.grow(len(own))
+            )
         for step in steps:
             if step.state is State.GAP:  # A shorter loss is bridged, as it is for rotors.
                 self._whole_from, self._work = self._signals_mv.end, None
@@ -107,6 +110,16 @@ class LavaMode:
         if len(detail) > NAMES_WIDTH:
             detail = detail[: NAMES_WIDTH - 3].rsplit(" ", 1)[0] + "..."
         return Reading(readouts, Page(str(len(marked)), TITLE, detail), alarm=bool(marked))
+
+
+@kernel
+def _scale_columns(
+    counts: Counts, valid: Mask, columns: Integers, mv_per_count: float, rows_mv: Singles
+) -> None:
+    for row in range(len(counts)):
+        for place, column in enumerate(columns):
+            value_mv = np.float32(counts[row, column]) * np.float32(mv_per_count)
+            rows_mv[row, place] = value_mv if valid[row, column] else np.nan
 
 
 def create(context: Context) -> Mode:

@@ -8,31 +8,33 @@ import numpy as np
 from rotorbox.arrays import Counts, Floats, Mask
 from rotorbox.box.modes import Context, Reading
 from rotorbox.detect.results import Step
-from rotorbox.studies.stability.metrics import CHANGE_HZ, COMPARED, change_metrics, mean_values
+from rotorbox.studies.stability.metrics import CHANGE_HZ, COMPARED, change_metrics
 from rotorbox.studies.stability.windows import WindowReader
 
 LABEL = "DF change over 8-12 s"
-SHOWN = ("df_mean_difference_hz", "df_changed_ratio")
 
 
 class LiveStability:
     def __init__(self, context: Context) -> None:
-        self._electrodes = list(context.electrodes or range(len(context.names)))
+        self._electrodes = np.array(context.electrodes or range(len(context.names)), dtype=np.intp)
         self._reader = WindowReader(len(context.names))
         self._windows: deque[Floats] = deque(maxlen=COMPARED.stop)
         self._reading = Reading({LABEL: "warming up"})
 
     def update(self, counts: Counts, valid: Mask, steps: Sequence[Step]) -> Reading:
-        windows = [window for step in steps if (window := self._reader.add(step))]
-        self._windows.extend(np.where(good, hz, np.nan)[self._electrodes] for hz, good in windows)
-        if windows and len(self._windows) > COMPARED.start:
-            self._reading = Reading({LABEL: self._describe()})
+        for step in steps:
+            if window := self._reader.add(step):
+                self._windows.append(
+                    np.where(window.good, window.dominant_frequency_hz, np.nan)[self._electrodes]
+                )
+                if len(self._windows) > COMPARED.start:
+                    self._reading = Reading({LABEL: self._describe()})
         return self._reading
 
     def _describe(self) -> str:
-        first, *_ = windows = list(self._windows)
-        comparisons = [change_metrics(first, later) for later in windows[COMPARED.start :]]
-        change_hz, changed = mean_values(comparisons, SHOWN).values()
+        windows = np.array(self._windows)
+        metrics = change_metrics(windows[0], windows[COMPARED.start :])
+        change_hz, changed = metrics["df_mean_difference_hz"], metrics["df_changed_ratio"]
         if np.isnan(change_hz) or np.isnan(windows[-1]).all():
             return "cannot tell"
         return f"{change_hz:.2f} Hz; {changed:.0%} over {CHANGE_HZ:g} Hz"

@@ -23,5 +23,6 @@ def is_one_line(volume: Volume, blocks: Integers) -> bool:
     middles_mm = volume.lattice.positions_mm[volume.electrodes[blocks]].mean(axis=1)
     middles_mm -= middles_mm.mean(axis=0)
     along = np.linalg.svd(middles_mm, full_matrices=False)[2][0]
-    aside_mm = np.linalg.norm(np.cross(middles_mm, along), axis=1)
-    return bool((aside_mm <= LINE_WIDTH_SPACINGS * volume.lattice.spacing_mm).mean() >= LINE_SHARE)
+    aside_mm = np.linalg.norm(middles_mm - np.outer(middles_mm @ along, along), axis=1)
+    near = aside_mm <= LINE_WIDTH_SPACINGS * volume.lattice.spacing_mm
+    return np.count_nonzero(near) / len(near) >= LINE_SHARE

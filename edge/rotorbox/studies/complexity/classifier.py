@@ -112,7 +112,9 @@ class StepClassifier(Classifier):
         if step.state in INTERRUPTIONS:
             return self.finish()
         places = self._place[step.activations.channels]
-        own = Activations(places[places >= 0], step.activations.times_s[places >= 0])
+        own = Activations(places, step.activations.times_s)
+        if len(self._electrodes) < len(self._place):
+            own = Activations(places[places >= 0], own.times_s[places >= 0])
         return self.push(step.time_s, own, step.good[self._electrodes])
 
 

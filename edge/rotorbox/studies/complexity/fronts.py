@@ -17,7 +17,7 @@ LEAST_LEAD = 1 / 40
 less it is only a ripple on the front that it joins."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class SimpleWave:
     activations: list[int]
     start_s: float
@@ -88,8 +88,8 @@ def _follow_fronts(volume: Volume) -> list[SimpleWave]:
     if not len(volume.links):
         return []
     slice_s = max(volume.transit_s / SLICES_PER_TRANSIT, WIDENING_S / 2)
-    active, links = np.unique(volume.links, return_inverse=True)
-    earlier, later = links.reshape(-1, 2).T
+    is_active = np.bincount(volume.links.ravel()) > 0
+    active, (earlier, later) = np.flatnonzero(is_active), (np.cumsum(is_active) - 1).take(volume.links.T)
     first = np.floor(volume.times_s[active] / slice_s).astype(np.int64)
     last = first.copy()
     np.maximum.at(last, earlier, first[later])
@@ -117,10 +117,11 @@ def _follow_fronts(volume: Volume) -> list[SimpleWave]:
         waves[chain].activations.append(activation)
     stopped = np.zeros(count, dtype=bool)
     stopped[fronts[(births + lengths - 1)[volume.obstructed[active]]]] = True
-    for front, next_front in zip(before[~plain], after[~plain], strict=True):
-        parent, child = waves[chains[front]], waves[chains[next_front]]
+    before, after = before[~plain], after[~plain]
+    for source, target, was_stopped in np.array([chains[before], chains[after], stopped[before]]).T.tolist():
+        parent, child = waves[source], waves[target]
         parent.children[child] = child.parents[parent] = None
-        child.split_off |= bool(stopped[front])
+        child.split_off |= bool(was_stopped)
     return sorted(waves, key=lambda wave: wave.start_s)
 
 

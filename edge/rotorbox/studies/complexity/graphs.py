@@ -3,19 +3,22 @@
 import numpy as np
 
 from rotorbox.arrays import Integers, Mask
+from rotorbox.dsp.disjoint_sets import root_of
+from rotorbox.jit import kernel
 
 
+@kernel
 def label_components(count: int, first: Integers, second: Integers) -> Integers:
     """A label for each node that the edges join, numbered in order of each component's first node."""
-    nodes = np.arange(count)
-    roots = nodes.copy()
-    while (apart := first != second).any():
-        first, second = first[apart], second[apart]
-        roots[np.maximum(first, second)] = np.minimum(first, second)
-        while ((higher := roots[roots]) != roots).any():
-            roots = higher
-        first, second = roots[first], roots[second]
-    return np.asarray((np.cumsum(roots == nodes) - 1)[roots])
+    parents = np.arange(count)
+    for edge in range(len(first)):
+        one, other = root_of(parents, first[edge]), root_of(parents, second[edge])
+        parents[max(one, other)] = min(one, other)
+    labels, components = np.empty(count, dtype=np.int64), 0
+    for node, parent in enumerate(parents):
+        labels[node] = components if parent == node else labels[parent]
+        components += parent == node
+    return labels
 
 
 def largest_matching(allowed: Mask) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -92,9 +93,9 @@ def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None
     """None where too little fired to make a map."""
     volume = waves.volume
     during = (volume.times_s >= start_s) & (volume.times_s < end_s)
-    disordered = bool(during.any() and np.median(volume.agreement[during]) <= DISORDER)
+    disordered = bool(during.any() and median(volume.agreement[during].tolist()) <= DISORDER)
     members = np.flatnonzero(during if disordered else (waves.filed_s >= start_s) & (waves.filed_s < end_s))
-    fired = len(np.unique(volume.electrodes[members]))
+    fired = len(_distinct(volume.electrodes[members]))
     if fired < LEAST_ACTIVE_SHARE * volume.lattice.good.sum():
         return None
     wavelets = _wavelets(waves, members)
@@ -107,7 +108,7 @@ def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None
         wavelet_of[volume.electrodes[wavelet]] = number
         counted[wavelet] = True
 
-    simple = [waves.simple_waves[index] for index in np.unique(waves.simple[counted])]
+    simple = [waves.simple_waves[index] for index in _distinct(waves.simple[counted])]
     begun = [wave for wave in simple if counted[min(wave.activations)]]
     origins = [min(wave.activations) for wave in begun if not wave.parents]
     in_fragments = disordered or bool((wavelet_of >= 0).sum() < LEAST_ORDERED_SHARE * fired)
@@ -118,7 +119,7 @@ def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None
         type=kind,
         reason=reason,
         wavelets=len(wavelets),
-        connected_waves=len(np.unique(waves.connected[counted])),
+        connected_waves=len(_distinct(waves.connected[counted])),
         simple_waves=len(simple),
         merges=sum(wave.merged for wave in begun),
         splits=sum(wave.splits for wave in simple if counted[max(wave.activations)]),
@@ -132,15 +133,20 @@ def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None
 def _wavelets(waves: Waves, members: Integers) -> list[Integers]:
     """The activations of each, largest first. The next beat over the same ground is not another wavelet."""
     labels = waves.wavelet[members]
-    groups = [members[labels == label] for label in np.unique(labels[labels >= 0])]
-    covered = np.zeros(len(waves.volume.lattice.good), dtype=bool)
+    groups = [members[labels == label] for label in sorted(_distinct(labels) - {-1})]
+    covered: set[int] = set()
     wavelets = []
     for group in sorted(groups, key=len, reverse=True):
-        electrodes = np.unique(waves.volume.electrodes[group])
-        if (~covered[electrodes]).sum() >= max(waves.least_size, len(electrodes) / 2):
-            covered[electrodes] = True
+        electrodes = _distinct(waves.volume.electrodes[group])
+        if len(electrodes - covered) >= max(waves.least_size, len(electrodes) / 2):
+            covered |= electrodes
             wavelets.append(group)
     return wavelets
+
+
+def _distinct(values: Integers) -> set[int]:
+    """For a map's few values, several times quicker than `np.unique`."""
+    return set(values.tolist())
 
 
 def _decide(waves: Waves, counted: Mask, wavelets: int, in_fragments: bool) -> tuple[KoningsType, str]:
@@ -150,12 +156,9 @@ def _decide(waves: Waves, counted: Mask, wavelets: int, in_fragments: bool) -> t
         return 3, FRAGMENTS
     volume = waves.volume
     long_block = max(2, LONG_BLOCK_SHARE * np.sqrt(volume.lattice.good.sum()))
-    in_wave = (waves.connected >= 0) & (
-        np.bincount(waves.connected + 1)[waves.connected + 1] >= waves.least_size
-    )
-    blocks = volume.blocks[counted[volume.blocks].any(axis=1) & in_wave[volume.blocks].all(axis=1)]
+    blocks = waves.blocks[counted[waves.blocks[:, 0]] | counted[waves.blocks[:, 1]]]
     if wavelets == 2:
-        within = blocks[np.ptp(waves.wavelet[blocks], axis=1) == 0]
+        within = blocks[waves.wavelet[blocks[:, 0]] == waves.wavelet[blocks[:, 1]]]
         if block_length(volume, within) >= long_block and not is_one_line(volume, blocks):
             return 3, "two wavelets, one of them with block"
         return 2, "two wavelets"

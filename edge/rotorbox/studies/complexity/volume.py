@@ -5,11 +5,11 @@ electrodes whose delay conduction could explain, so it scales with the spacing a
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.jit import kernel
 from rotorbox.studies.complexity.lattice import Lattice
 
 WIDENING_S = 0.001
@@ -25,6 +25,8 @@ SILENT_CYCLES = 0.6
 MAX_JITTER_S = 0.003
 LEAST_SUPPORT = 2
 """An activation that fewer neighbours share is noise."""
+KEY_SHIFT = 32
+"""A pair's key has the earlier activation above this bit, and the later below it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,46 +52,35 @@ class Volume:
         return self.lattice.spacing_mm / self.velocity_mm_per_s
 
 
-class _Around(NamedTuple):
-    """Activations x neighbours: the nearest activation in time at each, and its delay (inf for none)."""
-
-    nearest: Integers
-    delays_s: Floats
-
-
 def build_volume(lattice: Lattice, electrodes: Integers, times_s: Floats, cycle_s: float) -> Volume:
     """The activations must be of good electrodes, and in order of time."""
-    around = _look_around(lattice, electrodes, times_s)
-    present, distances_mm = lattice.present[electrodes], lattice.distances_mm[electrodes]
-    fired = np.abs(around.delays_s) < SILENT_CYCLES * cycle_s
-    slowness = np.where(fired, around.delays_s, np.nan) / distances_mm
-    opposite = lattice.opposite[electrodes]
-    behind = np.where(opposite >= 0, -np.take_along_axis(slowness, opposite, axis=1), np.nan)
+    present, distances_mm = lattice.present.take(electrodes, 0), lattice.distances_mm.take(electrodes, 0)
+    nearest, delays_s = _look_around(lattice.neighbours, electrodes, times_s, SILENT_CYCLES * cycle_s)
+    fired, slowness = nearest >= 0, delays_s / distances_mm
+    behind = _from_behind(slowness, lattice.opposite, electrodes)
     velocity_mm_per_s, jitter_s = _measure_conduction(slowness, behind, distances_mm)
 
     slack_s = WIDENING_S + 3 * jitter_s
     longest_s = np.minimum(distances_mm / BLOCK_MM_PER_S + slack_s, LONGEST_LINK_CYCLES * cycle_s)
     usual_s = np.minimum(USUAL_DELAY_FACTOR * distances_mm / velocity_mm_per_s + slack_s, longest_s)
     steady = np.abs(slowness - behind) < np.abs(slowness + behind) / 4
-    conducted = np.abs(around.delays_s) <= np.where(steady, longest_s, usual_s)
-    keys = _key(np.arange(len(times_s))[:, None], around.nearest)
-    conducted = fired & np.isin(keys, keys[conducted & fired])
+    conducted = _from_either_end(nearest, np.abs(delays_s) <= np.where(steady, longest_s, usual_s))
 
-    in_triangles = _in_triangles(around.nearest, conducted)
+    in_triangles = _in_triangles(nearest, conducted)
     in_line = conducted & (np.abs(slowness - behind) * distances_mm <= slack_s)
-    in_file = fired & _in_single_file(around.nearest, in_line, ~in_triangles.any(axis=1))
+    in_file = _in_single_file(nearest, in_line, ~in_triangles.any(axis=1))
     conducted = in_triangles | in_file
     support = conducted.sum(axis=1)
     shared = in_file.any(axis=1) | (support >= np.clip(present.sum(axis=1) - 1, 1, LEAST_SUPPORT))
-    usable = fired & shared[:, None] & shared[around.nearest]
+    usable = fired & shared[:, None] & shared[nearest]
     linked, blocked, missing = usable & conducted, usable & ~conducted, present & ~usable
     bridges = _bridges(lattice, electrodes, times_s, missing & shared[:, None], usual_s)
     return Volume(
         lattice=lattice,
         electrodes=electrodes,
         times_s=times_s,
-        links=_pairs(np.concatenate([keys[linked], bridges])),
-        blocks=_pairs(keys[blocked]),
+        links=_pairs(np.concatenate([_keys(nearest, linked), bridges])),
+        blocks=_pairs(_keys(nearest, blocked)),
         obstructed=(blocked.sum(axis=1) >= 2) | (missing.sum(axis=1) >= 3),
         agreement=support / np.maximum(fired.sum(axis=1), 1),
         velocity_mm_per_s=velocity_mm_per_s,
@@ -97,25 +88,65 @@ def build_volume(lattice: Lattice, electrodes: Integers, times_s: Floats, cycle_
     )
 
 
-def _look_around(lattice: Lattice, electrodes: Integers, times_s: Floats) -> _Around:
-    # One sorted axis holds every electrode's times, each electrode in a stretch of its own.
-    stretch_s = 4 * (times_s[-1] - times_s[0] + 1)
-    keys = electrodes * stretch_s + times_s
-    order = np.argsort(keys)
-    neighbours = lattice.neighbours[electrodes]
-    midpoints = (keys[order][1:] + keys[order][:-1]) / 2
-    nearest = order[np.searchsorted(midpoints, neighbours * stretch_s + times_s[:, None])]
-    found = lattice.present[electrodes] & (electrodes[nearest] == neighbours)
-    return _Around(nearest, np.where(found, times_s[nearest] - times_s[:, None], np.inf))
+@kernel
+def _look_around(
+    neighbours: Integers, electrodes: Integers, times_s: Floats, reach_s: float
+) -> tuple[Integers, Floats]:
+    """Activations x neighbours: the nearest activation in time at each, and its delay; or -1 and NaN."""
+    count, width = len(times_s), neighbours.shape[1]
+    nearest, delays_s = np.full((count, width), -1), np.full((count, width), np.nan)
+    # Going forwards finds each neighbour's last activation, and going backwards its next.
+    for start, stop, step in ((0, count, 1), (count - 1, -1, -1)):
+        passed = np.full(len(neighbours), -1)
+        for own in range(start, stop, step):
+            for column in range(width):
+                neighbour = neighbours[electrodes[own], column]
+                if neighbour != electrodes[own] and passed[neighbour] >= 0:
+                    delay_s = times_s[passed[neighbour]] - times_s[own]
+                    if abs(delay_s) < (reach_s if nearest[own, column] < 0 else abs(delays_s[own, column])):
+                        nearest[own, column], delays_s[own, column] = passed[neighbour], delay_s
+            passed[electrodes[own]] = own
+    return nearest, delays_s
 
 
+@kernel
+def _from_behind(slowness: Floats, opposite: Integers, electrodes: Integers) -> Floats:
+    """The slowness with which the wave came from the neighbour straight across; NaN without one."""
+    behind = np.empty(slowness.shape)
+    for own, electrode in enumerate(electrodes):
+        for column in range(slowness.shape[1]):
+            across = opposite[electrode, column]
+            behind[own, column] = -slowness[own, across] if across >= 0 else np.nan
+    return behind
+
+
+@kernel
+def _from_either_end(nearest: Integers, linked: Mask) -> Mask:
+    """A link that one of its activations makes holds for the other too."""
+    either = np.zeros(linked.shape, dtype=np.bool_)
+    for own in range(len(nearest)):
+        for column in range(nearest.shape[1]):
+            if linked[own, column]:
+                either[own, column], other = True, nearest[own, column]
+                for back in range(nearest.shape[1]):
+                    either[other, back] |= nearest[other, back] == own
+    return either
+
+
+@kernel
 def _in_triangles(nearest: Integers, linked: Mask) -> Mask:
     """Whether a link's ends share a third activation. A lone link is a leak through a line of block."""
-    rows, columns = np.nonzero(linked)
-    own = np.where(linked, nearest, -1).T.astype(np.int32).take(rows, axis=1)
-    theirs = np.where(linked, nearest, -2).T.astype(np.int32).take(nearest[rows, columns], axis=1)
-    found = np.zeros_like(linked)
-    found[rows, columns] = (own[:, None] == theirs).any(axis=(0, 1))
+    found, last_linked_from = np.zeros(linked.shape, dtype=np.bool_), np.full(len(nearest), -1)
+    for own in range(len(nearest)):
+        for column in range(nearest.shape[1]):
+            if linked[own, column]:
+                last_linked_from[nearest[own, column]] = own
+        for column in range(nearest.shape[1]):
+            if linked[own, column]:
+                other = nearest[own, column]
+                for onward in range(nearest.shape[1]):
+                    third = nearest[other, onward]
+                    found[own, column] |= linked[other, onward] & (last_linked_from[third] == own)
     return found
 
 
@@ -126,8 +157,7 @@ def _in_single_file(nearest: Integers, in_line: Mask, alone: Mask) -> Mask:
     """
     middles = in_line & alone[:, None] & alone[nearest]
     middles &= middles.sum(axis=1, keepdims=True) >= 2
-    keys = _key(np.arange(len(nearest))[:, None], nearest)
-    return np.isin(keys, keys[middles]) if middles.any() else middles
+    return _from_either_end(nearest, middles)
 
 
 def _measure_conduction(slowness: Floats, behind: Floats, distances_mm: Floats) -> tuple[float, float]:
@@ -155,14 +185,25 @@ def _bridges(
         earlier, later = rows[:-shift], rows[shift:]
         joined = (holes[:-shift] == holes[shift:]) & (times_s[later] - times_s[earlier] <= reach_s[shift:])
         joined &= ~lattice.touching[electrodes[earlier], electrodes[later]]
-        bridges.append(_key(earlier[joined], later[joined]))
+        bridges.append(earlier[joined] << KEY_SHIFT | later[joined])
     return np.concatenate(bridges)
 
 
-def _key(one: Integers, other: Integers) -> Integers:
-    """One number for a pair of activations, whichever is named first."""
-    return np.asarray(np.minimum(one, other) << 32 | np.maximum(one, other))
+@kernel
+def _keys(nearest: Integers, chosen: Mask) -> Integers:
+    """Of the chosen pairs. One that is chosen from both ends comes only once, which halves the sorting."""
+    keys, count = np.empty(chosen.size, dtype=np.int64), 0
+    for own in range(len(nearest)):
+        for column in range(nearest.shape[1]):
+            other, wanted = nearest[own, column], chosen[own, column]
+            if wanted and other < own:
+                for back in range(nearest.shape[1]):
+                    wanted &= not (chosen[other, back] and nearest[other, back] == own)
+            keys[count] = min(own, other) << KEY_SHIFT | max(own, other)
+            count += wanted
+    return keys[:count]
 
 
 def _pairs(keys: Integers) -> Integers:
-    return np.stack(np.divmod(np.unique(keys), 1 << 32), axis=1)
+    keys = np.unique(keys)
+    return np.stack([keys >> KEY_SHIFT, keys & (1 << KEY_SHIFT) - 1], axis=1)

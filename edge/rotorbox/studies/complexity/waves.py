@@ -1,12 +1,12 @@
 """Connected waves, and the wavelets that Konings counts: a wave's separate origins, with their ground."""
 
 from dataclasses import dataclass
-from itertools import groupby
-from operator import itemgetter
+from functools import cached_property
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.jit import kernel
 from rotorbox.studies.complexity.fronts import SimpleWave, simple_waves
 from rotorbox.studies.complexity.graphs import label_components
 from rotorbox.studies.complexity.volume import Volume
@@ -32,9 +32,16 @@ class Waves:
     filed_s: Floats
     """The time that decides an activation's map: its wavelet's middle, so that no cut falls through one."""
 
-    @property
+    @cached_property
     def least_size(self) -> int:
         return max(LEAST_WAVE, round(LEAST_WAVE_SHARE * int(self.volume.lattice.good.sum())))
+
+    @cached_property
+    def blocks(self) -> Integers:
+        """The volume's blocks that have a wave of the least size or more on both sides."""
+        sizes = np.bincount(self.connected + 1)[self.connected + 1]
+        in_wave = (self.connected >= 0) & (sizes >= self.least_size)
+        return np.asarray(self.volume.blocks[in_wave[self.volume.blocks].all(axis=1)])
 
 
 def find_waves(volume: Volume) -> Waves:
@@ -43,7 +50,7 @@ def find_waves(volume: Volume) -> Waves:
     simple = np.full(count, -1)
     for index, wave in enumerate(found):
         simple[wave.activations] = index
-    connected = np.where(simple >= 0, label_components(count, *volume.links.T), -1)
+    connected = np.where(simple >= 0, label_components(count, *volume.links.T.copy()), -1)
     wavelet = _territories(volume, np.append(_origins(found), -1)[simple], simple)
 
     filed_s, reentrant = volume.times_s.copy(), np.zeros(count, dtype=bool)
@@ -69,9 +76,24 @@ def _origins(waves: list[SimpleWave]) -> Integers:
 
 def _territories(volume: Volume, origins: Integers, simple: Integers) -> Integers:
     """After a merge, each activation goes to the wavelet that most of its earlier neighbours belong to."""
-    wavelet = origins.tolist()
     links = volume.links[(origins != simple)[volume.links[:, 1]]]
-    for later, pairs in groupby(links[np.argsort(links[:, 1], kind="stable")].tolist(), key=itemgetter(1)):
-        votes = [wavelet[earlier] for earlier, _ in pairs]
-        wavelet[later] = max(votes, key=votes.count)
-    return np.array(wavelet, dtype=np.int64)
+    earlier, later = links.T.take(np.argsort(links[:, 1], kind="stable"), axis=1)
+    return _follow_majority(origins, earlier, later)
+
+
+@kernel
+def _follow_majority(labels: Integers, earlier: Integers, later: Integers) -> Integers:
+    """The links are in order of `later`. Of labels that tie, the first wins."""
+    labels, start = labels.copy(), 0
+    for stop in range(1, len(later) + 1):
+        if stop < len(later) and later[stop] == later[start]:
+            continue
+        most = 0
+        for link in range(start, stop):
+            votes = 0
+            for other in range(start, stop):
+                votes += labels[earlier[other]] == labels[earlier[link]]
+            if votes > most:
+                labels[later[link]], most = labels[earlier[link]], votes
+        start = stop
+    return labels

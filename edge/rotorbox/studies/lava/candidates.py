@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.jit import kernel
 from rotorbox.studies.lava.filters import detail, filtered, filtered_round, magnitude, wavelet
-from rotorbox.studies.lava.samples import Singles, local_peaks, quantile
-from rotorbox.studies.lava.stimuli import STEP_S, steps, usual_step_mv
+from rotorbox.studies.lava.samples import Singles, as_rows, local_peaks, nearest_rank
+from rotorbox.studies.lava.stimuli import STEP_S, step_lag, usual_step_mv
 
 SHARP_SCALE_S = 0.0035
 BLUNT_SCALES = 2
@@ -88,8 +89,9 @@ def find_activity(
     noise_mv: Singles | None = None,
 ) -> Activity:
     """With `first_pole_only`, what lies under the second pole scores nothing."""
-    sharp_mv = filtered(signals[:, 0], wavelet, scale_s * rate_hz)
-    blunt_mv = magnitude(filtered(signals[:, 0], wavelet, BLUNT_SCALES * scale_s * rate_hz))
+    bipolar = as_rows(signals[:, 0])
+    sharp_mv = filtered(bipolar, wavelet, scale_s * rate_hz)
+    blunt_mv = magnitude(filtered(bipolar, wavelet, BLUNT_SCALES * scale_s * rate_hz))
     envelope_mv = magnitude(sharp_mv)
     if noise_mv is None:
         noise_mv = noise_level_mv(envelope_mv, blanked, rate_hz)
@@ -104,7 +106,7 @@ def find_activity(
     floor_mv = np.broadcast_to(noise_mv, excess_mv.shape)[sites, peaks]
 
     widths_s = _widths_s(sharp_mv, sites, peaks, rate_hz, scale_s)
-    heights_mv, slopes_mv_per_s, rise = _bipolar_strokes(signals, sites, peaks, rate_hz)
+    heights_mv, slopes_mv_per_s, rise = _bipolar_strokes(bipolar, sites, peaks, rate_hz)
     # A swing counts only so far as it is sharp, and stands above the noise.
     heights_mv = np.minimum(heights_mv, 2 * (sharpness_mv - NOISE_IN_PEAK * floor_mv))
     scores = (
@@ -125,10 +127,27 @@ def find_activity(
 def noise_level_mv(envelope_mv: Singles, blanked: Mask, rate_hz: float) -> Singles:
     """A column, with the standard deviation of each site's noise in one part of a wavelet."""
     stride = round(NOISE_STRIDE_S * rate_hz)
-    rows = zip(envelope_mv[:, ::stride], blanked[:, ::stride], strict=True)
-    usable = (row if skip.all() else row[~skip] for row, skip in rows)
-    levels_mv = np.array([quantile(row, NOISE_QUANTILE) for row in usable])
+    levels_mv = _quiet_levels_mv(as_rows(envelope_mv), as_rows(blanked), stride)
     return np.asarray(np.maximum(levels_mv / NOISE_AT_QUANTILE, LEAST_NOISE_MV)[:, None])
+
+
+@kernel
+def _quiet_levels_mv(envelope_mv: Singles, blanked: Mask, stride: int) -> Singles:
+    """Blanked samples are left out, unless a site has no others."""
+    levels_mv, kept_mv = (
+        np.empty(len(blanked), dtype=np.float32),
+        np.empty(blanked.shape[1], dtype=np.float32),
+    )
+    for site in range(len(blanked)):
+        for keep_all in (False, True):
+            count = 0
+            for at in range(0, blanked.shape[1], stride):
+                kept_mv[count] = envelope_mv[site, at]
+                count += keep_all or not blanked[site, at]
+            if count:
+                break
+        levels_mv[site] = nearest_rank(kept_mv, count, NOISE_QUANTILE)
+    return levels_mv
 
 
 def _rising(values: Floats | Singles, limits: tuple[float, float]) -> Floats:
@@ -145,13 +164,13 @@ def _widths_s(sharp_mv: Singles, sites: Integers, peaks: Integers, rate_hz: floa
 
 
 def _bipolar_strokes(
-    signals: Singles, sites: Integers, peaks: Integers, rate_hz: float
+    bipolar: Singles, sites: Integers, peaks: Integers, rate_hz: float
 ) -> tuple[Floats, Floats, Floats]:
     """Height, slope, and the steps that the stroke takes. Its sign only tells the wave's direction."""
     reach = round(STROKE_REACH_S * rate_hz)
-    around = filtered_round(signals[:, :1], sites, peaks, reach, detail, DETAIL_SCALE_S * rate_hz)[0, :, 0]
-    heights_mv, steps_mv = np.ptp(around, axis=-1), np.abs(steps(around, rate_hz)).max(axis=-1)
-    beyond_noise_mv = np.maximum(steps_mv - 4 * usual_step_mv(signals[:, 0], rate_hz)[sites], 1e-9)
+    around = filtered_round(bipolar[:, None], sites, peaks, reach, detail, DETAIL_SCALE_S * rate_hz)[0]
+    heights_mv, steps_mv = _falls_mv(np.concatenate([around, -around], axis=1), step_lag(rate_hz)).max(axis=1)
+    beyond_noise_mv = np.maximum(steps_mv - 4 * usual_step_mv(bipolar, rate_hz)[sites], 1e-9)
     return heights_mv, steps_mv / max(STEP_S, 1 / rate_hz), heights_mv / beyond_noise_mv
 
 
@@ -161,15 +180,31 @@ def _unipolar_membership(signals: Singles, sites: Integers, peaks: Integers, rat
         return np.ones(len(peaks))
     reach = round(STROKE_REACH_S * rate_hz)
     around = filtered_round(signals, sites, peaks, reach, detail, POLE_DETAIL_SCALE_S * rate_hz)[0]
-    heights_mv = (np.maximum.accumulate(around, axis=-1) - around).max(axis=-1).T + 1e-9
-    slopes = np.maximum(-steps(around, rate_hz).min(axis=-1).T, 1e-9) / max(STEP_S, 1 / rate_hz)
+    heights_mv, steps_mv = _falls_mv(around, step_lag(rate_hz))
+    heights_mv, slopes = heights_mv + 1e-9, np.maximum(steps_mv, 1e-9) / max(STEP_S, 1 / rate_hz)
     size = _rising(np.minimum(heights_mv[1:] / heights_mv[0], slopes[1:] / slopes[0]), POLE_SHARE)
     return np.asarray((size * _rising(heights_mv[1:] / slopes[1:], POLE_WIDTH_S)).max(axis=0))
 
 
+@kernel
+def _falls_mv(around: Singles, lag: int) -> Singles:
+    """From peaks x rows x samples: the deepest fall, and the deepest in one step, each as rows x peaks."""
+    falls_mv = np.empty((2, around.shape[1], len(around)), dtype=np.float32)
+    for peak in range(len(around)):
+        for row in range(around.shape[1]):
+            values = around[peak, row]
+            top, deepest, steepest = values[0], np.float32(0), np.float32(0)
+            for value in values:
+                top, deepest = max(top, value), max(deepest, top - value)
+            for at in range(lag, len(values)):
+                steepest = max(steepest, values[at - lag] - values[at])
+            falls_mv[0, row, peak], falls_mv[1, row, peak] = deepest, steepest
+    return falls_mv
+
+
 def _under_first_pole(signals: Singles, sites: Integers, peaks: Integers, rate_hz: float) -> Mask:
     sharp_mv, blunt_mv = (
-        magnitude(filtered_round(signals[:, 1:], sites, peaks, 0, wavelet, scale_s * rate_hz))[..., 0]
+        magnitude(filtered_round(signals, sites, peaks, 0, wavelet, scale_s * rate_hz))[:, 1:, 0]
         for scale_s in (SHARP_SCALE_S, BLUNT_SCALES * SHARP_SCALE_S)
     )
     first, second = np.maximum(sharp_mv - BLUNT_LEAK * blunt_mv, 0).T

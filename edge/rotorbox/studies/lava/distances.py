@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers
+from rotorbox.jit import kernel
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -21,15 +22,11 @@ class Distances:
     """SciPy is loaded only for the surface, so that the box's detector can do without it."""
 
     def __init__(self, positions_mm: Floats) -> None:
-        self._positions_mm = positions_mm
-        self._columns_mm = np.ascontiguousarray(positions_mm.T)
+        self._positions_mm = np.array(positions_mm, dtype=np.float64, order="C")
 
     def straight(self, point: int, radius_mm: float) -> tuple[Integers, Floats]:
         """The points within the radius, this one included, and how far each is."""
-        offsets_mm = self._columns_mm - self._columns_mm[:, point, None]
-        squares_mm2 = (offsets_mm * offsets_mm).sum(axis=0)
-        (near,) = (squares_mm2 <= radius_mm**2).nonzero()
-        return near, np.sqrt(squares_mm2[near])
+        return _within(self._positions_mm, point, float(radius_mm))
 
     def along_surface(self, point: int, radius_mm: float) -> tuple[Integers, Floats]:
         from scipy.sparse.csgraph import dijkstra
@@ -58,3 +55,16 @@ class Distances:
         pairs = np.nonzero(kept)[0].astype(np.int32), ends[kept].astype(np.int32)
         graph = csr_array((lengths_mm[kept], pairs), shape=(len(nodes_mm), len(nodes_mm)))
         return node_of.ravel(), graph.maximum(graph.T)
+
+
+@kernel
+def _within(positions_mm: Floats, point: int, radius_mm: float) -> tuple[Integers, Floats]:
+    near, distances_mm, count = np.empty(len(positions_mm), dtype=np.int64), np.empty(len(positions_mm)), 0
+    for other in range(len(positions_mm)):
+        square_mm2 = 0.0
+        for axis in range(3):
+            square_mm2 += (positions_mm[other, axis] - positions_mm[point, axis]) ** 2
+        if square_mm2 <= radius_mm**2:
+            near[count], distances_mm[count] = other, np.sqrt(square_mm2)
+            count += 1
+    return near[:count], distances_mm[:count]

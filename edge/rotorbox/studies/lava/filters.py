@@ -9,10 +9,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from rotorbox.arrays import Floats, Integers
-from rotorbox.studies.lava.samples import Singles
+from rotorbox.jit import kernel
+from rotorbox.studies.lava.samples import Singles, as_rows, copy_stretch, site_windows
 
 Shape = Callable[[float], Floats]
 """From a scale to rows of taps."""
@@ -60,10 +60,7 @@ def filtered(values: Singles, shape: Shape, scale: float, span: slice = slice(No
     bands, count = _bands(shape, scale, BLOCK), values.shape[-1]
     start, stop, _ = span.indices(count)
     reach, blocks = (bands.shape[1] - BLOCK) // 2, -((start - stop) // BLOCK)
-    padded = _stretch(values.reshape(-1, count), start - reach, start + blocks * BLOCK + reach)
-    strides = (padded.strides[0], BLOCK * padded.itemsize, padded.itemsize)
-    inputs = as_strided(padded, (len(padded), blocks, bands.shape[1]), strides).copy()
-    outputs = inputs.reshape(-1, bands.shape[1]) @ bands
+    outputs = _block_inputs(as_rows(values), start - reach, blocks, bands.shape[1]) @ bands
     return np.asarray(outputs.reshape(len(bands), *values.shape[:-1], -1)[..., : stop - start])
 
 
@@ -72,9 +69,7 @@ def filtered_round(
 ) -> Singles:
     """Of sites x rows x samples, only within `reach` of each centre: taps x centres x rows x samples."""
     bands = _bands(shape, scale, 2 * reach + 1)
-    half = bands.shape[1] // 2
-    padded = _stretch(values, -half, values.shape[-1] + half)
-    inputs = sliding_window_view(padded, bands.shape[1], axis=-1)[sites, :, centres]
+    inputs = site_windows(np.ascontiguousarray(values), sites, centres, bands.shape[1] // 2)
     outputs = inputs.reshape(-1, bands.shape[1]) @ bands
     return np.asarray(outputs.reshape(len(bands), *inputs.shape[:2], 2 * reach + 1))
 
@@ -89,13 +84,24 @@ def _bands(shape: Shape, scale: float, outputs: int) -> Singles:
     return bands
 
 
-def _stretch(rows: Singles, start: int, stop: int) -> Singles:
-    """Columns start..stop, which may reach past either end."""
-    before, after = max(-start, 0), max(stop - rows.shape[-1], 0)
-    head, tail = rows[..., :1].repeat(before, axis=-1), rows[..., -1:].repeat(after, axis=-1)
-    return np.concatenate([head, rows[..., start + before : stop], tail], axis=-1)
+@kernel
+def _block_inputs(rows: Singles, start: int, blocks: int, length: int) -> Singles:
+    """For each row, and each block of its outputs, the samples that go into them."""
+    inputs = np.empty((len(rows) * blocks, length), dtype=np.float32)
+    for row in range(len(rows)):
+        for block in range(blocks):
+            copy_stretch(rows[row], start + block * BLOCK, inputs[row * blocks + block])
+    return inputs
 
 
 def magnitude(parts: Singles) -> Singles:
     """Of a wavelet's output."""
-    return np.asarray(np.sqrt(parts[0] * parts[0] + parts[1] * parts[1]))
+    return _hypotenuses(parts[0].ravel(), parts[1].ravel()).reshape(parts.shape[1:])
+
+
+@kernel
+def _hypotenuses(one: Singles, other: Singles) -> Singles:
+    found = np.empty(len(one), dtype=np.float32)
+    for at in range(len(one)):
+        found[at] = np.sqrt(one[at] * one[at] + other[at] * other[at])
+    return found

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers
+from rotorbox.jit import kernel
 from rotorbox.studies.lava.candidates import HEIGHT_OVER_NOISE, Activity
 from rotorbox.studies.lava.rhythm import BEFORE_ONSET_S, Rhythm
+from rotorbox.studies.lava.samples import Singles
 
 EDGE_SHARE = 0.15
 """Of the tallest sharp activity in the stretch: its edges are lower."""
@@ -35,19 +37,26 @@ def _windows(activity: Activity, rate_hz: float) -> tuple[Integers, Floats]:
     """The sites are laid end to end. Their ends are blanked, so no stretch runs from one into the next."""
     excess_mv, found, count = activity.excess_mv, activity.candidates, activity.excess_mv.shape[1]
     active = np.flatnonzero(excess_mv > HEIGHT_OVER_NOISE[0] * activity.noise_mv)
-    if not len(active):
-        return active, np.empty((0, 2))
-    firsts, lasts = _runs(active, rate_hz)
-    sizes_mv = excess_mv.take(active)
-    tall = active[sizes_mv > EDGE_SHARE * np.maximum.reduceat(sizes_mv, firsts).repeat(lasts - firsts + 1)]
-    starts, ends = tall[np.array(_runs(tall, rate_hz))]
+    starts, ends = _tall_stretches(active, excess_mv.take(active), PAUSE_S * rate_hz)
     peaks = (found.sites * count + np.rint(found.times_s * rate_hz))[found.scores > DEFLECTION_SCORE]
     held = peaks.searchsorted(ends, side="right") - peaks.searchsorted(starts)
     kept = (held >= 2) & (ends - starts >= SHORTEST_S * rate_hz)
     return starts[kept] // count, np.array([starts[kept], ends[kept]]).T % count / rate_hz
 
 
-def _runs(samples: Integers, rate_hz: float) -> tuple[Integers, Integers]:
-    """The first and the last index of each group that pauses part."""
-    pauses = np.flatnonzero(samples[1:] - samples[:-1] > PAUSE_S * rate_hz)
-    return np.concatenate([[0], pauses + 1]), np.concatenate([pauses, [len(samples) - 1]])
+@kernel
+def _tall_stretches(samples: Integers, sizes_mv: Singles, pause: float) -> tuple[Integers, Integers]:
+    """The first and last sample of each stretch that is left once the low edges of all are cut away."""
+    starts, ends, count = np.empty_like(samples), np.empty_like(samples), 0
+    first = 0
+    while first < len(samples):
+        stop, tallest_mv = first + 1, sizes_mv[first]
+        while stop < len(samples) and samples[stop] - samples[stop - 1] <= pause:
+            stop, tallest_mv = stop + 1, max(tallest_mv, sizes_mv[stop])
+        for index in range(first, stop):
+            if sizes_mv[index] > np.float32(EDGE_SHARE) * tallest_mv:
+                if not count or samples[index] - ends[count - 1] > pause:
+                    starts[count], count = samples[index], count + 1
+                ends[count - 1] = samples[index]
+        first = stop
+    return starts[:count], ends[:count]

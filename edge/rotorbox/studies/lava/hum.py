@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.studies.lava.samples import Singles, quantile
+from rotorbox.jit import kernel
+from rotorbox.studies.lava.samples import Singles, as_rows, quantile
 
 MAINS_HZ = (50, 60, 100, 120, 150, 180)
 ROUNDS = 3
@@ -30,18 +31,29 @@ def remove_hum(values: Singles, rate_hz: float) -> Singles:
     count = values.shape[-1]
     if count < SHORTEST_FIT_S * rate_hz:
         return values
-    basis, rows = _basis(count, rate_hz), values.reshape(-1, count)
+    basis, rows = _basis(count, rate_hz), as_rows(values)
     sizes = np.zeros((len(rows), len(basis.waves)), dtype=np.float32)
     residual, unsettled = rows[:, 1:] - rows[:, :-1], np.arange(len(rows))
     for _ in range(ROUNDS):
-        limit = CLIP * quantile(np.abs(residual[:, ::13]), 0.5)[:, None]
-        found = np.minimum(np.maximum(residual, -limit), limit) @ basis.fit
+        limits = CLIP * quantile(np.abs(residual[:, ::13]), 0.5)
+        found = _clipped(residual, limits) @ basis.fit
         sizes[unsettled] += found
-        more = (np.abs(found) > SETTLED * limit).any(axis=1)
+        more = (np.abs(found) > SETTLED * limits[:, None]).any(axis=1)
         if not more.any():
             break
-        residual, unsettled = residual[more] - found[more] @ basis.changes, unsettled[more]
-    return np.asarray(rows - sizes @ basis.waves).reshape(values.shape)
+        residual, unsettled = residual[more], unsettled[more]
+        residual -= found[more] @ basis.changes
+    hum = sizes @ basis.waves
+    return np.asarray(np.subtract(rows, hum, out=hum)).reshape(values.shape)
+
+
+@kernel
+def _clipped(rows: Singles, limits: Singles) -> Singles:
+    clipped = np.empty(rows.shape, dtype=np.float32)
+    for row, limit in enumerate(limits):
+        for at in range(rows.shape[1]):
+            clipped[row, at] = min(max(rows[row, at], -limit), limit)
+    return clipped
 
 
 @lru_cache(maxsize=4)

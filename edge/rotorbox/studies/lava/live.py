@@ -44,14 +44,16 @@ class Window(NamedTuple):
 def read_window(values_mv: Singles, rate_hz: float) -> Window | None:
     """From samples x channels, of which the last is the ECG. None unless that shows two like beats."""
     factor = max(round(rate_hz / WORKING_RATE_HZ), 1)
-    groups = values_mv[len(values_mv) % factor :].reshape(-1, factor, values_mv.shape[1])
-    means_mv = sum((groups[:, place] for place in range(1, factor)), groups[:, 0]) / np.float32(factor)
-    rows_mv = np.ascontiguousarray(means_mv.T)
-    rhythm = find_rhythm(rows_mv[-1].astype(np.float64), rate_hz / factor)
+    if factor > 1:
+        groups = values_mv[len(values_mv) % factor :].reshape(-1, factor, values_mv.shape[1])
+        values_mv = sum((groups[:, place] for place in range(1, factor)), groups[:, 0]) / np.float32(factor)
+    ecg_mv = values_mv[:, -1].astype(np.float64)
+    rhythm = find_rhythm(ecg_mv, rate_hz / factor)
     if rhythm is None or len(rhythm.onsets_s) < 2:
         return None
-    missing = np.isnan(rows_mv).all(axis=0)
-    return Window(singles(bridge(rows_mv[:-1], missing)), missing, rate_hz / factor, rhythm)
+    missing = np.isnan(ecg_mv)
+    missing[missing] = np.isnan(values_mv[missing]).all(axis=1)
+    return Window(singles(bridge(values_mv.T[:-1], missing)), missing, rate_hz / factor, rhythm)
 
 
 def judge_window(
@@ -64,7 +66,8 @@ def judge_window(
     rows_mv, missing, rate_hz, rhythm = window
     # NaN, from a lead that was off, fails this as a flat channel does.
     usable = np.ptp(rows_mv, axis=1) > 0
-    rows_mv = remove_hum(np.where(usable[:, None], rows_mv, np.float32(0)), rate_hz)
+    rows_mv[~usable] = 0
+    rows_mv = remove_hum(rows_mv, rate_hz)
     pairs, poles = np.flatnonzero(usable & bipolar), np.flatnonzero(usable & ~bipolar)
     points: dict[int, Point] = {}
     for sites in _batches(pairs):

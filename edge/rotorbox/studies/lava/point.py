@@ -1,19 +1,21 @@
 """All that one point's own signals can say. The rules that compare points come afterwards."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Mask
+from rotorbox.arrays import Floats, Integers, Mask, any_set
+from rotorbox.jit import kernel
 from rotorbox.studies.lava.candidates import LEAST_SCORE, Activity, Candidates, find_activity
 from rotorbox.studies.lava.filters import detail, filtered, slope
 from rotorbox.studies.lava.fractionation import recurring_fractionation
 from rotorbox.studies.lava.hum import remove_hum
 from rotorbox.studies.lava.mean_beat import mean_beat_candidates
 from rotorbox.studies.lava.rhythm import BEATS_COMPARED, BEFORE_ONSET_S, Rhythm
-from rotorbox.studies.lava.samples import Singles, bridge, places, singles, widen
+from rotorbox.studies.lava.samples import Singles, bridge, singles, widen
 from rotorbox.studies.lava.stimuli import common_spikes
 
 MIN_RATE_HZ = 500
@@ -125,12 +127,14 @@ def examine_sites(
     late = (found.scores > LEAST_SCORE) & (since_s > rhythm.qrs_s) & (since_s < rhythm.cycle_s)
     late[late] = _repeats(found.take(late), found, before)
     blocked = [
-        site for site in np.unique(found.sites[late]).tolist() if not points[site].repeats_outside_qrs.any()
+        site
+        for site in np.unique(found.sites[late]).tolist()
+        if not any_set(points[site].repeats_outside_qrs)
     ]
     if blocked:
         part = cleaned._replace(signals=cleaned.signals[blocked], blanked=cleaned.blanked[blocked])
         for site, other in zip(blocked, _annotate(part, before, activity.at(blocked), none), strict=True):
-            if other.repeats_outside_qrs.any():
+            if any_set(other.repeats_outside_qrs):
                 points[site] = other
     return points
 
@@ -152,7 +156,7 @@ def _annotate(cleaned: _Cleaned, rhythm: Rhythm, activity: Activity, averaged: C
     follows = _follows_another(activity, own, slice(qrs.start, beat.stop), rate_hz)
     own = own._replace(times_s=own.times_s - onset_s)
     window_sites, windows_s = recurring_fractionation(activity, rate_hz, rhythm)
-    bounds = np.searchsorted(own.sites, np.arange(len(signals) + 1)).tolist()
+    parts = _by_site(own.sites, len(signals)), _by_site(window_sites, len(signals))
     return [
         Point(
             onset_s=onset_s,
@@ -167,10 +171,16 @@ def _annotate(cleaned: _Cleaned, rhythm: Rhythm, activity: Activity, averaged: C
             repeats=repeats[part],
             averaged=from_mean[part],
             follows_another=follows[part],
-            fractionation_s=windows_s[window_sites == site],
+            fractionation_s=windows_s[windows],
         )
-        for site, part in enumerate(map(slice, bounds, bounds[1:]))
+        for site, (part, windows) in enumerate(zip(*parts, strict=True))
     ]
+
+
+def _by_site(sites: Integers, count: int) -> Iterator[slice]:
+    """Each site's part of an array that is in order of site."""
+    bounds = sites.searchsorted(np.arange(count + 1)).tolist()
+    return map(slice, bounds, bounds[1:])
 
 
 def _spans(rhythm: Rhythm, rate_hz: float) -> tuple[slice, slice]:
@@ -214,16 +224,34 @@ def _merged(own: Candidates, averaged: Candidates) -> tuple[Candidates, Mask]:
 
 def _repeats(own: Candidates, found: Candidates, rhythm: Rhythm) -> Mask:
     """The patent asks for one repeat. Over four earlier beats one is too easily chance, so it takes two."""
-    apart = np.abs(rhythm.numbers[rhythm.compared] - rhythm.numbers[rhythm.chosen])
+    compared = np.array(rhythm.compared, dtype=np.int64)
+    apart = np.abs(rhythm.numbers[compared] - rhythm.numbers[rhythm.chosen])
     tolerances_s = np.maximum(TOLERANCE_CYCLES * apart * rhythm.cycle_s, LEAST_TOLERANCE_S)
-    mine, theirs = places(own.sites[:, None] == found.sites)
-    ratio = found.sharpness_mv[theirs] / own.sharpness_mv[mine]
-    shifts_s = rhythm.onsets_s[rhythm.compared, None] - rhythm.onset_s
-    timely = np.abs(found.times_s[theirs] - own.times_s[mine] - shifts_s) <= tolerances_s[:, None] + 1e-9
-    beats, pairs = places(timely & (ratio < LIKE_HEIGHT) & (ratio > 1 / LIKE_HEIGHT))
-    seen = np.zeros((len(apart), len(own.sites)), dtype=bool)
-    seen[beats, mine[pairs]] = True
-    return np.asarray(seen.sum(axis=0) >= (2 if len(set(apart.tolist())) == BEATS_COMPARED else 1))
+    beats = _beats_with_a_repeat(own, found, rhythm.onsets_s[compared] - rhythm.onset_s, tolerances_s)
+    return beats >= (2 if len(set(apart.tolist())) == BEATS_COMPARED else 1)
+
+
+@kernel
+def _beats_with_a_repeat(
+    own: Candidates, found: Candidates, shifts_s: Floats, tolerances_s: Floats
+) -> Integers:
+    """For each of `own`, how many of the beats, which lie these shifts away, have its like among `found`."""
+    beats, first, count = np.zeros(len(own.sites), dtype=np.int64), 0, len(found.sites)
+    for mine, site in enumerate(own.sites):
+        while first < count and found.sites[first] < site:
+            first += 1
+        for beat, shift_s in enumerate(shifts_s):
+            for theirs in range(first, count):
+                if found.sites[theirs] > site:
+                    break
+                timely = abs(found.times_s[theirs] - own.times_s[mine] - shift_s) <= tolerances_s[beat] + 1e-9
+                if (
+                    timely
+                    and 1 / LIKE_HEIGHT < found.sharpness_mv[theirs] / own.sharpness_mv[mine] < LIKE_HEIGHT
+                ):
+                    beats[mine] += 1
+                    break
+    return beats
 
 
 def _follows_another(activity: Activity, own: Candidates, since_onset: slice, rate_hz: float) -> Mask:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from statistics import median
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.arrays import Floats, Integers, Mask, any_set
 from rotorbox.config.lava import LavaSettings
 from rotorbox.studies.lava.candidates import LEAST_SCORE
 from rotorbox.studies.lava.distances import Distances
@@ -52,6 +52,19 @@ class Verdict:
         return "normal" if self.rule is None else "neighbour" if self.rule is Rule.GROWTH else "seed"
 
 
+class _Deflection(NamedTuple):
+    """One of a point's candidates. It has only a few, for which plain numbers are quicker than arrays."""
+
+    candidate: int
+    time_s: float
+    score: float
+    height_mv: float
+    slope_mv_per_s: float
+    repeats: bool
+    under_qrs: bool
+    follows_another: bool
+
+
 def judge(
     points: Sequence[Point], positions_mm: Floats, names: Sequence[str], settings: LavaSettings
 ) -> list[Verdict]:
@@ -74,18 +87,25 @@ class _Survey:
         self._tolerances_s = np.array([point.tolerance_s for point in points])
         self._downstrokes_s = np.array([point.downstroke_s - point.centre_s for point in points])
         self._steepness = np.array([point.downstroke_mv_per_s for point in points])
-        self._local = [self._local_candidates(index) for index in range(len(points))]
+        self._deflections = [
+            [] if why else _deflections(p) for p, why in zip(points, self._barred, strict=True)
+        ]
+        self._local = [self._local_deflections(index) for index in range(len(points))]
         # Points x their local candidates, padded with NaN, which is in step with nothing.
         self._times_s = np.full((len(points), max(1, *map(len, self._local))), np.nan)
         for row, point, local in zip(self._times_s, points, self._local, strict=True):
-            row[: len(local)] = point.candidates.times_s[local] - point.centre_s
+            row[: len(local)] = [found.time_s - point.centre_s for found in local]
 
     def seed_verdict(self, index: int) -> Verdict:
         """The latest activation that any of the three rules accepts."""
         if barred := self._barred[index]:
             return Verdict(barred)
         point = self._points[index]
-        seeds = [*_fractionated(point), *_outside_qrs(point), *self._under_qrs(index)]
+        seeds = [
+            *_fractionated(point, self._deflections[index]),
+            *_outside_qrs(point),
+            *self._under_qrs(index),
+        ]
         return max(seeds, key=lambda seed: seed.candidate or 0) if seeds else Verdict(self._why_not(index))
 
     def grow(self, verdicts: Sequence[Verdict]) -> dict[int, tuple[int, int, float]]:
@@ -101,7 +121,7 @@ class _Survey:
             if verdict.candidate is None:
                 continue
             near, distances_mm = reach(seed, self._settings.radius_mm)
-            if not (open_to_growth := free[near]).any():
+            if not any_set(open_to_growth := free[near]):
                 continue
             near, distances_mm = near[open_to_growth], distances_mm[open_to_growth]
             in_step = self._in_step(
@@ -112,27 +132,41 @@ class _Survey:
             chosen = near[better]
             columns[chosen], seeds[chosen], gaps_mm[chosen] = latest[better], seed, distances_mm[better]
         return {
-            int(index): (int(seeds[index]), int(self._local[index][columns[index]]), float(gaps_mm[index]))
+            int(index): (
+                int(seeds[index]),
+                self._local[index][columns[index]].candidate,
+                float(gaps_mm[index]),
+            )
             for index in np.flatnonzero(columns >= 0)
         }
 
-    def _local_candidates(self, index: int) -> Integers:
+    def _local_deflections(self, index: int) -> list[_Deflection]:
         """Those that stand out from the noise, and are not the far field."""
-        point = self._points[index]
-        if self._barred[index] or not len(point.candidates.times_s):
-            return np.empty(0, dtype=np.int64)
-        local = _strong(point, np.where(point.repeats, FAINT_SCORE, LEAST_SCORE))
-        doubtful = local & point.under_qrs & ~point.follows_another
-        if doubtful.any():
-            near, distances_mm = self._distances.straight(index, FAR_FIELD_RADIUS_MM)
-            count = math.ceil(FAR_FIELD_SHARE * len(near))
-            steepest = self._steepness[near].argpartition(-count)[-count:]
-            far_field_s = median(self._downstrokes_s[near[steepest]].tolist()) + point.centre_s
-            travel_s = max(median(distances_mm[steepest].tolist()), LEAST_FAR_FIELD_MM) / VELOCITY_MM_PER_S
-            apart_s = np.abs(point.candidates.times_s - far_field_s)
-            apart = (apart_s > travel_s + point.tolerance_s) | (_trailing(point) & (apart_s > TRAILING_S))
-            local = local & (apart | ~doubtful)
-        return local.nonzero()[0]
+        strong = [
+            found
+            for found in self._deflections[index]
+            if _is_strong(found, FAINT_SCORE if found.repeats else LEAST_SCORE)
+        ]
+        if not any(map(_may_be_far_field, strong)):
+            return strong
+        point, (far_field_s, travel_s) = self._points[index], self._far_field_s(index)
+
+        def stands_apart(found: _Deflection) -> bool:
+            apart_s = abs(found.time_s - far_field_s)
+            trails = found.height_mv < TRAILING_MV and found.time_s > point.downstroke_s + TRAILING_S
+            return apart_s > travel_s + point.tolerance_s or (trails and apart_s > TRAILING_S)
+
+        return [found for found in strong if not _may_be_far_field(found) or stands_apart(found)]
+
+    def _far_field_s(self, index: int) -> tuple[float, float]:
+        """When the steepest points round about fall, and how long a wave would take to come from them."""
+        near, distances_mm = self._distances.straight(index, FAR_FIELD_RADIUS_MM)
+        count = math.ceil(FAR_FIELD_SHARE * len(near))
+        steepest = self._steepness[near].argpartition(-count)[-count:]
+        return (
+            median(self._downstrokes_s[near[steepest]].tolist()) + self._points[index].centre_s,
+            max(median(distances_mm[steepest].tolist()), LEAST_FAR_FIELD_MM) / VELOCITY_MM_PER_S,
+        )
 
     def _in_step(self, near: Integers, distances_mm: Floats, time_s: float) -> Mask:
         """Consistency in position, for each local candidate of each of the points."""
@@ -142,27 +176,26 @@ class _Survey:
     def _under_qrs(self, index: int) -> list[Verdict]:
         """The latest such seed, if there is one."""
         point = self._points[index]
-        for candidate in reversed(self._local[index].tolist()):
-            time_s, score = point.candidates.times_s[candidate], point.candidates.scores[candidate]
-            if not (point.under_qrs[candidate] and point.repeats[candidate] and score > LEAST_SCORE):
+        for found in reversed(self._local[index]):
+            if not (found.under_qrs and found.repeats and found.score > LEAST_SCORE):
                 continue
-            if any(start_s <= time_s <= end_s for start_s, end_s in point.fractionation_s.tolist()):
+            if any(start_s <= found.time_s <= end_s for start_s, end_s in point.fractionation_s.tolist()):
                 continue
             near, distances_mm = self._distances.straight(index, POSITION_RADIUS_MM)
-            if self._in_step(near, distances_mm, time_s - point.centre_s)[near != index].any():
-                why = f"{_describe(point, candidate)}, apart from the far field, repeated and seen nearby"
-                return [Verdict(why, Rule.UNDER_QRS, candidate)]
+            if any_set(self._in_step(near, distances_mm, found.time_s - point.centre_s)[near != index]):
+                why = (
+                    f"{_describe(point, found.candidate)}, apart from the far field, repeated and seen nearby"
+                )
+                return [Verdict(why, Rule.UNDER_QRS, found.candidate)]
         return []
 
     def _why_not(self, index: int) -> str:
-        point, local = self._points[index], self._local[index]
-        local = local[point.candidates.scores[local] > LEAST_SCORE]
-        if not len(local):
-            return (
-                "sharp only at the time of the far field" if _strong(point).any() else "no sharp deflection"
-            )
-        lacking = "seen at no point nearby" if point.repeats[local[-1]] else "not repeated in other beats"
-        return f"{_describe(point, int(local[-1]))}, but {lacking}"
+        local = [found for found in self._local[index] if found.score > LEAST_SCORE]
+        if not local:
+            is_sharp = any(map(_is_strong, self._deflections[index]))
+            return "sharp only at the time of the far field" if is_sharp else "no sharp deflection"
+        lacking = "seen at no point nearby" if local[-1].repeats else "not repeated in other beats"
+        return f"{_describe(self._points[index], local[-1].candidate)}, but {lacking}"
 
 
 def _barred(point: Point, position_mm: Floats, settings: LavaSettings) -> str | None:
@@ -175,13 +208,21 @@ def _barred(point: Point, position_mm: Floats, settings: LavaSettings) -> str | 
     return None
 
 
-def _strong(point: Point, least_score: float | Floats = LEAST_SCORE) -> Mask:
-    return (point.candidates.scores > least_score) & (point.candidates.heights_mv > LEAST_HEIGHT_MV)
-
-
-def _trailing(point: Point) -> Mask:
+def _deflections(point: Point) -> list[_Deflection]:
     found = point.candidates
-    return (found.heights_mv < TRAILING_MV) & (found.times_s > point.downstroke_s + TRAILING_S)
+    measures = found.times_s, found.scores, found.heights_mv, found.slopes_mv_per_s
+    columns = [
+        column.tolist() for column in (*measures, point.repeats, point.under_qrs, point.follows_another)
+    ]
+    return list(map(_Deflection, range(len(found.times_s)), *columns))
+
+
+def _is_strong(found: _Deflection, least_score: float = LEAST_SCORE) -> bool:
+    return found.score > least_score and found.height_mv > LEAST_HEIGHT_MV
+
+
+def _may_be_far_field(found: _Deflection) -> bool:
+    return found.under_qrs and not found.follows_another
 
 
 def _outside_qrs(point: Point) -> list[Verdict]:
@@ -192,16 +233,16 @@ def _outside_qrs(point: Point) -> list[Verdict]:
     ]
 
 
-def _fractionated(point: Point) -> list[Verdict]:
-    found, seeds = point.candidates, []
-    for start_s, end_s in point.fractionation_s:
-        inside = np.flatnonzero((found.times_s >= start_s - 1e-9) & (found.times_s <= end_s + 1e-9))
+def _fractionated(point: Point, deflections: list[_Deflection]) -> list[Verdict]:
+    seeds = []
+    for start_s, end_s in point.fractionation_s.tolist():
+        inside = [found for found in deflections if start_s - 1e-9 <= found.time_s <= end_s + 1e-9]
         if len(inside) < 2:
             continue
-        scored = inside[found.scores[inside] > LEAST_SCORE]
-        candidate = int(scored[-1] if len(scored) else inside[found.slopes_mv_per_s[inside].argmax()])
+        scored = [found for found in inside if found.score > LEAST_SCORE]
+        candidate = (scored[-1] if scored else max(inside, key=lambda found: found.slope_mv_per_s)).candidate
         why = (
-            f"{_describe(point, candidate)}, the {'last' if len(scored) else 'steepest'} "
+            f"{_describe(point, candidate)}, the {'last' if scored else 'steepest'} "
             f"in {1000 * (end_s - start_s):.0f} ms of fractionation with {len(inside)} deflections"
         )
         seeds.append(Verdict(why, Rule.FRACTIONATED, candidate))
@@ -210,7 +251,7 @@ def _fractionated(point: Point) -> list[Verdict]:
 
 def _describe(point: Point, candidate: int) -> str:
     found = point.candidates
-    time_ms, qrs_ms = 1000 * found.times_s[candidate], 1000 * point.qrs_s
+    time_ms, qrs_ms = 1000 * found.times_s.item(candidate), 1000 * point.qrs_s
     when = f"{time_ms:.0f} ms into the QRS"
     if not 0 <= time_ms <= qrs_ms:
         when = (

@@ -86,13 +86,19 @@ def mode_hz(frequencies_hz: Floats, width_hz: float = MODE_WIDTH_HZ) -> float:
 
 
 def change_metrics(first_hz: Floats, later_hz: Floats, change_hz: float = CHANGE_HZ) -> Values:
-    """Equations 26 and 27, which are all that the box shows live."""
-    changes_hz = np.abs(later_hz - first_hz)
-    changes_hz = changes_hz[np.isfinite(changes_hz)]
-    changed = np.count_nonzero(changes_hz > change_hz + ROUNDING_HZ)
+    """Equations 26 and 27, which are all that the box shows live.
+
+    `later_hz` may have a row for each of several windows. Each metric is then its mean, where it exists.
+    """
+    changes_hz = np.atleast_2d(np.abs(later_hz - first_hz))
+    known = np.isfinite(changes_hz)
+    changes_hz[~known] = 0
+    signals = known.sum(axis=1)
+    windows, signals = np.count_nonzero(signals), np.maximum(signals, 1)
+    changed = (changes_hz > change_hz + ROUNDING_HZ).sum(axis=1)
     return {
-        "df_changed_ratio": _ratio(changed, len(changes_hz)),
-        "df_mean_difference_hz": _ratio(float(changes_hz.sum()), len(changes_hz)),
+        "df_changed_ratio": _ratio(float((changed / signals).sum()), windows),
+        "df_mean_difference_hz": _ratio(float((changes_hz.sum(axis=1) / signals).sum()), windows),
     }
 
 
