@@ -18,7 +18,7 @@ from numba.core.dispatcher import Dispatcher
 import rotorbox.box
 from rotorbox.api.pipelines import open_pipeline
 from rotorbox.box import modes
-from rotorbox.box.analyse.live_analysis import LOADING_S, load_pipeline
+from rotorbox.box.analyse.loading import LOADING_S, load_pipeline
 from rotorbox.box.analyse.synthetic_rotor import synthetic_rotor
 from rotorbox.box.plan import Plan, live_plan
 from rotorbox.config.detection import Method
@@ -45,15 +45,7 @@ def run_as_live(plan: Plan) -> None:
     channels, rate_hz = tuple(plan.inputs(plan.layout).values()), plan.chain.rate_hz
     settings = plan.config.detection
     pipeline = open_pipeline(channels, rate_hz, plan.layout, settings, plan.mv_per_count)
-    context = modes.Context(
-        channels,
-        rate_hz,
-        plan.mv_per_count,
-        settings,
-        pipeline.names,
-        pipeline.layout,
-        tuple(pipeline.electrodes.tolist()),
-    )
+    context = modes.Context.beside(pipeline, channels, plan.mv_per_count, plan.config.lava)
     running = []
     for name in {*modes.ALWAYS, *MODES} - {ROTOR_MODE}:
         with suppress(InputError):  # Not every mode suits every wiring.

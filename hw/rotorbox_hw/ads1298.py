@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,18 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+class Places(NamedTuple):
+    """Where each input lies in a frame."""
+
+    starts: NDArray[np.intp]
+    """The first of four bytes that hold its sample."""
+    shifts: NDArray[np.int32]
+    """The bits of those that come before the sample."""
+    flag_bytes: NDArray[np.intp]
+    flag_masks: NDArray[np.uint8]
+    """Its lead-off flag within that byte; 0 if lead-off is not sensed."""
+
+
 @dataclass(frozen=True)
 class Chain:
     """How a chain is set up, and hence what its frames mean."""
@@ -121,23 +133,27 @@ class Chain:
 
     def decode(self, frames: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
         """Turn frames x bytes into counts and lead-off flags, both frames x inputs."""
-        word_bytes, shifts, status_bytes, status_masks = self._places
+        _, shifts, flag_bytes, flag_masks = self.places
         # Four bytes hold each sample, which two shifts cut out with its sign.
-        counts = frames.take(word_bytes, axis=1).view("<i4") << shifts
-        counts >>= 8
-        return counts, (frames.take(status_bytes, axis=1) & status_masks).astype(bool)
+        words = frames.take(self._word_bytes, axis=1).view("<i4")
+        return words << shifts >> 8, (frames.take(flag_bytes, axis=1) & flag_masks).astype(bool)
 
     @cached_property
-    def _places(self) -> tuple[NDArray[np.intp], NDArray[np.int32], NDArray[np.intp], NDArray[np.uint8]]:
-        """Each input's four bytes, lowest first, its unwanted top bits, and its lead-off flag's place."""
+    def places(self) -> Places:
         chips, inputs = np.divmod(np.arange(self.inputs), INPUTS_PER_CHIP)
         sample_bits = chips * (CHIP_BITS + 1) + 24 * (inputs + 1)
         starts = np.minimum(sample_bits // 8, self.frame_bytes - 4)
         # LOFF_STATP follows the leading 1100, input 8 first.
         flag_bits = chips * (CHIP_BITS + 1) + 11 - inputs
         masks = (0x80 >> flag_bits % 8) * self.lead_off
-        word_bytes = (starts[:, None] + np.arange(4)[::-1]).ravel()
-        return word_bytes, (sample_bits - 8 * starts).astype(np.int32), flag_bits // 8, masks.astype(np.uint8)
+        return Places(
+            starts, (sample_bits - 8 * starts).astype(np.int32), flag_bits // 8, masks.astype(np.uint8)
+        )
+
+    @cached_property
+    def _word_bytes(self) -> NDArray[np.intp]:
+        """Each input's four bytes, lowest first."""
+        return (self.places.starts[:, None] + np.arange(3, -1, -1)).ravel()
 
     def is_sound(self, frame: int) -> bool:
         """Whether every chip's status is right, given the frame as one big-endian number."""

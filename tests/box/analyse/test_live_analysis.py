@@ -63,11 +63,12 @@ import gc, sys
 from pathlib import Path
 import numba, numpy as np
 from rotorbox.api.pipelines import open_pipeline
-from rotorbox.box.analyse.live_analysis import load_pipeline
+from rotorbox.box import modes
+from rotorbox.box.analyse.loading import load_pipeline
 from rotorbox.box.plan import live_plan
 from rotorbox.channels import to_counts
 from rotorbox.config.detection import Settings
-from rotorbox.config.schema import Config
+from rotorbox.config.schema import AlarmsConfig, Config
 from support.episodes import episode
 
 def compiled():
@@ -77,21 +78,28 @@ def compiled():
 made = episode("rotor", "star20", noise="harsh")
 counts, valid = to_counts(made.recording.read())
 valid[3000:3008] = valid[5000:5100] = valid[6500:, 3] = False
-method = sys.argv[1]
-load_pipeline(live_plan(Config(detection=Settings(method=method)), Path()))
+method, name = sys.argv[1:]
+plan = live_plan(Config(detection=Settings(method=method), alarms=AlarmsConfig(mode=name)), Path())
+load_pipeline(plan)
 before = compiled()
 for bipolar in (False, True):
     settings = Settings(method=method, bipolar=bipolar)
     pipeline = open_pipeline(made.recording.channels, 1000, made.layout, settings)
+    context = modes.Context.beside(pipeline, made.recording.channels, plan.mv_per_count, plan.config.lava)
+    mode = modes.create("stability" if name == "rotor" else name, context)
     for start in range(0, len(counts), 40):
-        pipeline.push(counts[start : start + 40], valid[start : start + 40])
+        block = counts[start : start + 40], valid[start : start + 40]
+        mode.update(*block, pipeline.push(*block))
 print(sorted(compiled() - before))
 """
 
 
-@pytest.mark.parametrize("method", ["ring", "flow", "phase"])
-def test_loading_leaves_no_kernel_for_a_live_sample_to_wait_for(method):
+@pytest.mark.parametrize(
+    ("method", "mode"),
+    [("ring", "rotor"), ("flow", "rotor"), ("phase", "rotor"), ("ring", "complexity"), ("ring", "lava")],
+)
+def test_loading_leaves_no_kernel_for_a_live_sample_to_wait_for(method, mode):
     printed = subprocess.check_output(
-        [sys.executable, "-c", LATE_KERNELS, method], cwd=Path(__file__).parents[2], text=True
+        [sys.executable, "-c", LATE_KERNELS, method, mode], cwd=Path(__file__).parents[2], text=True
     )
     assert printed.strip() == "[]"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotorbox.arrays import Counts, Mask, all_set
+from rotorbox.arrays import Counts, Mask
 from rotorbox.channels import FULL_SCALE
 from rotorbox_hw.ads1298 import Chain
 
@@ -85,8 +85,7 @@ class FrameBuffer:
         self._numbers, self._frames = shared[2:]
         self.slots = len(self._numbers)
         self._bytes = memoryview(self._frames).cast("B")
-        self._number_rows = np.frombuffer(self._numbers, np.int64)
-        self._frame_rows = np.frombuffer(self._frames, np.uint8).reshape(self.slots, -1)
+        self._number_view = memoryview(self._numbers).cast("B").cast("q")
         self._fence = threading.Lock()
         self._fence.acquire()
 
@@ -106,7 +105,7 @@ class FrameBuffer:
         state.head += 1
 
     def number(self, slot: int) -> int:
-        return int(self._numbers[slot % self.slots])
+        return self._number_view[slot % self.slots]
 
     def end(self) -> tuple[int, int]:
         """The next slot, and the sample that follows the newest."""
@@ -118,12 +117,11 @@ class FrameBuffer:
         """The first slot that is safe to read. The one before it is the next to be overwritten."""
         return max(int(self.state.head) - self.slots + 1, 0)
 
-    def copy(self, first: int, stop: int) -> tuple[Any, Any] | None:
-        """Numbers and frames, or None if the writer has lapped them."""
-        start = first % self.slots
-        end = start + max(stop - first, 0)
-        rows = slice(start, end) if end <= self.slots else np.arange(start, end) % self.slots
-        numbers, frames = self._number_rows[rows].copy(), self._frame_rows[rows].copy()
+    def copy(self, first: int, stop: int) -> tuple[list[int], bytes] | None:
+        """Numbers and frames, as far as the ring's seam; None if the writer has lapped them."""
+        start, size = first % self.slots, self.chain.frame_bytes
+        end = min(start + max(stop - first, 0), self.slots)
+        numbers, frames = self._number_view[start:end].tolist(), bytes(self._bytes[start * size : end * size])
         self._order_memory()
         return (numbers, frames) if first >= self.oldest() else None
 
@@ -141,37 +139,38 @@ class Cursor:
         self.sample = sample
         self.slot = bisect_left(range(ring.end()[0]), sample, lo=ring.oldest(), key=ring.number)
         self.overruns = 0
+        self._most = min(round(BLOCK_S * ring.chain.rate_hz), ring.slots // 4)
 
     def read(self, before: int | None = None) -> Block | None:
         """The next run of consecutive samples, as far as the sample `before`; None if there is none yet."""
-        ring = self._ring
         numbers, frames = self._copy()
-        count = len(numbers)
-        if count and (before is not None or numbers.item(-1) - numbers.item(0) >= count):
-            run = numbers - np.arange(count) == numbers[0]
-            count = int(np.count_nonzero(run if before is None else run & (numbers < before)))
+        count = len(numbers) if before is None else bisect_left(numbers, before)
+        if count and numbers[count - 1] - numbers[0] >= count:
+            count = next(row for row in range(count) if numbers[row] - numbers[0] != row)
         if not count:
             return None
-        counts, lead_off = ring.chain.decode(frames[:count])
+        gap = numbers[0] - self.sample
+        self.slot, self.sample = self.slot + count, self.sample + gap + count
+        return Block(gap, *self._decode(frames, count))
+
+    def _decode(self, frames: bytes, count: int) -> tuple[Counts, Mask]:
+        chain = self._ring.chain
+        counts, lead_off = chain.decode(
+            np.frombuffer(frames, np.uint8).reshape(-1, chain.frame_bytes)[:count]
+        )
         valid = ~lead_off.take(self._columns, axis=1)
         # The lowest code means "missing" in a recording, so neither reader ever sees it.
-        counts = np.maximum(counts.take(self._columns, axis=1), -FULL_SCALE)
-        if not all_set(valid):
-            counts *= valid
-        gap = numbers.item(0) - self.sample
-        self.slot, self.sample = self.slot + count, self.sample + gap + count
-        return Block(gap, counts, valid)
+        return np.maximum(counts.take(self._columns, axis=1), -FULL_SCALE) * valid, valid
 
-    def _copy(self) -> tuple[Any, Any]:
+    def _copy(self) -> tuple[list[int], bytes]:
         ring = self._ring
-        most = min(round(BLOCK_S * ring.chain.rate_hz), ring.slots // 4)
         while True:
-            copied = ring.copy(self.slot, min(ring.end()[0], self.slot + most))
+            copied = ring.copy(self.slot, min(ring.end()[0], self.slot + self._most))
             if copied is None:
-                self.slot = ring.oldest() + most
+                self.slot = ring.oldest() + self._most
                 self.overruns += 1
-            elif len(copied[0]) and copied[0].item(0) < self.sample:
+            elif copied[0] and copied[0][0] < self.sample:
                 # A search for the cursor's place that was itself lapped ends too early.
-                self.slot += int(copied[0].searchsorted(self.sample))
+                self.slot += bisect_left(copied[0], self.sample)
             else:
                 return copied

@@ -9,24 +9,23 @@ import numpy as np
 from rotorbox.api.pipelines import open_pipeline
 from rotorbox.arrays import Counts, Mask
 from rotorbox.box import modes
-from rotorbox.box.acquire.frame_buffer import Cursor, FrameBuffer
+from rotorbox.box.acquire.frame_buffer import FrameBuffer
+from rotorbox.box.analyse.compiled_cursor import CompiledCursor
+from rotorbox.box.analyse.loading import load_pipeline
 from rotorbox.box.analyse.memory import release_loading_memory
 from rotorbox.box.analyse.overload import OverloadWatch
-from rotorbox.box.analyse.synthetic_rotor import synthetic_rotor
 from rotorbox.box.messages import Abandon, Finish, Finished, ModeReading, Progress, Ready, Take, Trouble
-from rotorbox.box.plan import Plan, without_forest
+from rotorbox.box.plan import Plan
 from rotorbox.box.supervise.faults import FaultCode
 from rotorbox.box.supervise.workers import Link
 from rotorbox.channels.wiring import wire
-from rotorbox.config.detection import Settings
 from rotorbox.config.schema import ROTOR_MODE
 from rotorbox.detect.analysis import Collector
 from rotorbox.detect.results import Step
 from rotorbox.dsp.history import History
-from rotorbox.dsp.rates import STEP_S, longest_gap
+from rotorbox.dsp.rates import STEP_S
 from rotorbox.errors import RotorboxError
 
-LOADING_S = 5.0
 IDLE_S = 0.1
 POLL_S = 0.001
 FLAT_S, FLAT_MV = 0.5, 0.002
@@ -59,7 +58,7 @@ class LiveAnalysis:
 
     def __init__(self, take: Take, plan: Plan, ring: FrameBuffer, link: Link) -> None:
         self._take, self._ring, self._link = take, ring, link
-        self._cursor = Cursor(ring, take.start, tuple(take.inputs))
+        self._cursor = CompiledCursor(ring, take.start, tuple(take.inputs))
         self._rate_hz = rate_hz = plan.chain.rate_hz
         channels = tuple(take.inputs.values())
         self._pipeline = pipeline = open_pipeline(
@@ -70,17 +69,7 @@ class LiveAnalysis:
         self._ecg = wire(channels, take.layout, take.settings.ecg).ecg
         self._flatness = Flatness(rate_hz, plan.mv_per_count)
         self._readings: dict[str, modes.Reading] = {}
-        electrodes = tuple(pipeline.electrodes.tolist())
-        self._context = modes.Context(
-            channels,
-            rate_hz,
-            plan.mv_per_count,
-            take.settings,
-            pipeline.names,
-            pipeline.layout,
-            electrodes,
-            plan.config.lava,
-        )
+        self._context = modes.Context.beside(pipeline, channels, plan.mv_per_count, plan.config.lava)
         self._modes: dict[str, modes.Mode] = {}
         link.send(Trouble(FaultCode.MODE, None))
         for name in (*modes.ALWAYS, *({take.mode} - {ROTOR_MODE})):
@@ -174,28 +163,6 @@ class LiveAnalysis:
         self._modes.pop(name, None)
         if name == self._take.mode:
             self._link.send(Trouble(FaultCode.MODE, f"{name}: {error}"))
-
-
-def load_pipeline(plan: Plan) -> list[Trouble]:
-    """Load the forest and compile every kernel now, so that no live sample waits for them."""
-    channels, rate_hz = tuple(plan.inputs(plan.layout).values()), plan.chain.rate_hz
-    counts = synthetic_rotor(channels, plan.layout, rate_hz, plan.mv_per_count, LOADING_S)
-    valid = np.ones(counts.shape, dtype=bool)
-    valid[-rate_hz // 2 :][: longest_gap(rate_hz)] = False  # Bridging has kernels too.
-
-    def failure(settings: Settings) -> str | None:
-        try:
-            pipeline = open_pipeline(channels, rate_hz, plan.layout, settings, plan.mv_per_count)
-            for start in range(0, len(counts), rate_hz // 4):
-                pipeline.push(counts[start : start + rate_hz // 4], valid[start : start + rate_hz // 4])
-        except RotorboxError as error:
-            return str(error)
-        return None
-
-    first = failure(plan.config.detection)
-    if first and (second := failure(without_forest(plan.config.detection))):
-        return [Trouble(FaultCode.SETTINGS, second)]
-    return [Trouble(FaultCode.MODEL, first)]
 
 
 def work(link: Link, plan: Plan, ring: FrameBuffer) -> None:
