@@ -27,7 +27,7 @@ DPI = 100
 def surface() -> Figure:
     fast = run_pattern("anchored", closed=True, duration_s=4, cycle_hz=FAST_HZ)
     slow = run_pattern("planar", closed=True, duration_s=4, cycle_hz=SLOW_HZ)
-    model, layout = body(refined=True), vest()
+    model, layout = body(refined_under=vest()), vest()
     recording = record_vest(model, Atria(fast, FRONT_LEFT, slow, 0.15).potentials_mv(model.heart), layout)
     found = study_surface("vest", read_leads(recording, layout, 0, 4, keep_qrst=True), layout).maps
     site = int(np.argmax(found["ring"].dominant_frequency_hz - found["disc"].dominant_frequency_hz))

@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
-    model = body(refined=True)
+    model = body(refined_under=vest())
     for mesh in (model.heart, model.torso):
         np.savetxt(folder / f"{mesh.name}.pts", mesh.positions_mm, "%.3f")
         np.savetxt(folder / f"{mesh.name}.fac", mesh.triangles + 1, "%d")

@@ -1,6 +1,6 @@
 """The Laplacian thesis's experiment: how often discs and concentric rings see a small fast region.
 
-The first row follows the thesis wherever its text allows. Each other row changes one thing.
+The first row follows the thesis wherever its text allows. The other rows change what their names say.
 
 Usage: python scripts/bench/surface.py [--count 31]
 """
@@ -17,6 +17,8 @@ from scipy import signal
 
 from rotorbox.arrays import Floats
 from rotorbox.formats.recording import Recording
+from rotorbox.geometry.layout import Layout
+from rotorbox.geometry.surface import distances
 from rotorbox.sim import torso
 from rotorbox.sim.activity import Activity
 from rotorbox.sim.patterns import STEADY, run_pattern
@@ -40,8 +42,10 @@ SHELL_NODES = 250
 NEARER_MM = 30.0
 THESIS_SEGMENT_S = DURATION_S / 4.5
 """Eight segments that overlap by half."""
-FIRST = "As in the thesis"
+FIRST, BOTH = "As in the thesis", "Sharper waves, and six columns"
 LAYOUT = vest()
+COLUMNS = vest((170.0, 105.0, 40.0, -25.0, -90.0), 6)
+"""The thesis names its sites A1, A3 ... A9 and E1, E3 ... E9, which suggests columns of five."""
 
 
 class Heart(NamedTuple):
@@ -83,8 +87,8 @@ def median_hz(tissue: Activity, low_z_mm: float, high_z_mm: float) -> float:
     return float(np.nanmedian(dominant_hz(welch(tissue.potential[frames][:, nodes].astype(float)))))
 
 
-def model(forward_mm: float = 0.0) -> Body:
-    return body(400, SHELL_NODES, True, tuple((x, y - forward_mm, z) for x, y, z in OFFSETS_MM))
+def model(forward_mm: float = 0.0, layout: Layout = LAYOUT) -> Body:
+    return body(400, SHELL_NODES, layout, tuple((x, y - forward_mm, z) for x, y, z in OFFSETS_MM))
 
 
 def two_atria_mv(heart: Heart, slow: Activity) -> Floats:
@@ -103,8 +107,8 @@ def whole_electrodes() -> Floats:
     )
 
 
-def leads_of(recording: Recording, ventricles: bool = False) -> Leads:
-    return read_leads(recording, LAYOUT, 0, DURATION_S, keep_qrst=not ventricles)
+def leads_of(recording: Recording, ventricles: bool = False, layout: Layout = LAYOUT) -> Leads:
+    return read_leads(recording, layout, 0, DURATION_S, keep_qrst=not ventricles)
 
 
 def maps(leads: Leads, drop_harmonics: bool = True) -> dict[str, Floats]:
@@ -128,8 +132,8 @@ def trials(heart: Heart) -> Iterator[tuple[str, AtrialFrequencies, dict[str, Flo
     def truth(slow: Activity) -> AtrialFrequencies:
         return AtrialFrequencies(median_hz(heart.fast, 21, 23), median_hz(slow, -24, 10), "given")
 
-    def seen(in_body: Body, heart_mv: Floats) -> dict[str, Floats]:
-        return thesis_maps(leads_of(record_vest(in_body, heart_mv, LAYOUT)))
+    def seen(in_body: Body, heart_mv: Floats, layout: Layout = LAYOUT) -> dict[str, Floats]:
+        return thesis_maps(leads_of(record_vest(in_body, heart_mv, layout), layout=layout))
 
     slow = paced(heart.fast, heart.slow_hz, heart.seed)
     true, heart_mv = truth(slow), two_atria_mv(heart, slow)
@@ -147,7 +151,11 @@ def trials(heart: Heart) -> Iterator[tuple[str, AtrialFrequencies, dict[str, Flo
     whole = Recording.from_array(values, recording.rate_hz, recording.channels)
     yield "Electrodes averaged over their area", true, thesis_maps(leads_of(whole))
     yield f"Atria {NEARER_MM:g} mm nearer the chest", true, seen(model(NEARER_MM), heart_mv)
-    single = body(400, SHELL_NODES, True)
+    in_columns, sharper_mv = model(layout=COLUMNS), np.gradient(heart_mv, axis=1)
+    yield "Six columns of five sites", true, seen(in_columns, heart_mv, COLUMNS)
+    yield "Sharper waves", true, seen(model(), sharper_mv)
+    yield BOTH, true, seen(in_columns, sharper_mv, COLUMNS)
+    single = body(400, SHELL_NODES, LAYOUT)
     one_mv = Atria(heart.fast, heart.facing[0], slow, heart.share).potentials_mv(single.heart)
     yield "One atrium", true, seen(single, one_mv)
     ratio = max(2, round(true.highest_hz / heart.slow_hz))
@@ -193,6 +201,14 @@ def main() -> None:
     for name, own in (("a tenth or more", large), ("less", ~large)):
         counts = f"discs {np.count_nonzero(discs[own])}, rings {np.count_nonzero(rings[own])}"
         print(f"Where the fast region is {name} of the atria: {counts}, of {own.sum()}")
+    missed = sorted(size for size, seen in zip(sizes, shares[BOTH]["ring"], strict=True) if not seen)
+    print(f"{BOTH}: rings missed regions of {', '.join(f'{size:.0%}' for size in missed)}")
+    depths_mm = distances(model().heart.positions_mm, model().torso.positions_mm).min(axis=1)
+    print(
+        "The heart lies {:.0f}-{:.0f} mm under the skin, {:.0f} at the median".format(
+            *np.percentile(depths_mm, [0, 100, 50])
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -107,12 +107,12 @@ class Body:
 def body(
     torso_nodes: int = 400,
     heart_nodes: int = HEART_NODES,
-    refined: bool = False,
+    refined_under: Layout | None = None,
     offsets_mm: tuple[Vector, ...] = ((0, 0, 0),),
 ) -> Body:
     """The heart is a sphere of `heart_nodes` at each offset from `ATRIA_MM`.
 
-    `refined` adds nodes under the rings of `vest()`, which are smaller than the torso's triangles.
+    `refined_under` is a vest with rings. They are smaller than the torso's triangles, so it gets more nodes.
     """
     directions, triangles = sphere(heart_nodes)
     heart = Mesh(
@@ -121,8 +121,8 @@ def body(
         np.concatenate([triangles + shell * heart_nodes for shell in range(len(offsets_mm))]),
     )
     skin_mm = _on_skin(sphere(torso_nodes)[0] * HALF_AXES_MM)
-    if refined:
-        sites_mm = vest().positions_mm
+    if refined_under:
+        sites_mm = refined_under.positions_mm
         patches_mm = [_circles(sites_mm, *ring).reshape(-1, 3) for ring in REFINED_RINGS]
         clear = distances(skin_mm, sites_mm).min(axis=1) > 1.3 * REFINED_RINGS[-1][0]
         skin_mm = np.concatenate([skin_mm[clear], *patches_mm])
