@@ -10,7 +10,8 @@ from rotorbox.box.acquire.replay import Source, prepare
 from rotorbox.box.appliance import Box
 from rotorbox.box.plan import Plan, replay_plan
 from rotorbox.channels import Channel, Role
-from rotorbox.config.schema import Config, EmulatorConfig, MonitorConfig
+from rotorbox.config.detection import Method, Settings
+from rotorbox.config.schema import ROTOR_MODE, AlarmsConfig, Config, EmulatorConfig, MonitorConfig
 from rotorbox.formats.recording import Recording
 from rotorbox.formats.writing import write_recording
 from rotorbox.geometry.catheters import catheter
@@ -34,7 +35,7 @@ def write_input(path: str) -> None:
     write_recording(Recording.from_array(values, RATE_HZ, channels), path)
 
 
-def full_plan(folder: Path, fast: bool = False) -> Plan:
+def full_plan(folder: Path, fast: bool = False, method: Method = "ring", mode: str = ROTOR_MODE) -> Plan:
     """That input in a loop, with the recorder and the monitor on."""
     source, layout = Source(str(folder / "input.bdf")), catheter("grid64")
     # In a process of its own, so that the simulator's memory is not counted as the box's.
@@ -42,7 +43,10 @@ def full_plan(folder: Path, fast: bool = False) -> Plan:
     simulator.start()
     simulator.join()
     config = Config(
-        monitor=MonitorConfig(port=0), emulator=EmulatorConfig(enabled=True, fast=fast, loop=True)
+        detection=Settings(method=method),
+        alarms=AlarmsConfig(mode=mode),
+        monitor=MonitorConfig(port=0),
+        emulator=EmulatorConfig(enabled=True, fast=fast, loop=True),
     )
     return replay_plan(
         config, folder / "recordings", prepare(source, source.open(), layout, None, True), layout

@@ -34,7 +34,7 @@ from rotorbox.formats.layouts import load_layout
 from rotorbox.formats.opening import open_recording
 
 episode = SimpleNamespace(recording=open_recording("rotor.bdf"), layout=load_layout("grid64"))
-steps_s, *_ = steps.measure(episode, *steps.CASES["ring"], paced=False, rate_hz=1000)
+steps_s, *_ = steps.measure(episode, *steps.CASES["ring"], steps.WAITS["nothing"], rate_hz=1000)
 print(steps_s.mean() * 1e9, steps_s.max() * 1e9)
 """
 

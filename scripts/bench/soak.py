@@ -19,6 +19,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 from urllib.parse import urlencode
 
 import numpy as np
@@ -34,6 +35,8 @@ if __name__ == "__main__":
 
     from rotorbox.box.appliance import Box
     from rotorbox.box.hardware import Rig
+    from rotorbox.config.detection import Method
+    from rotorbox.config.schema import MODES, ROTOR_MODE
     from rotorbox.formats.opening import open_recording
 
 REPORTS = 10
@@ -143,13 +146,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30, help="of signal; an hour records 0.8 GB")
     parser.add_argument("--fast", action="store_true", help="drop the real-time pacing, to look for leaks")
+    parser.add_argument("--method", choices=get_args(Method), default="ring")
+    parser.add_argument("--mode", choices=MODES, default=ROTOR_MODE)
     arguments, frames = parser.parse_args(), [0]
     if not arguments.fast:
         bare = multiprocessing.get_context("spawn").Process(target=baseline, args=(RATE_HZ,))
         bare.start()
         bare.join()
     with tempfile.TemporaryDirectory() as folder:
-        with Box(full_plan(Path(folder), arguments.fast), Rig(slack_s=0.0)) as box:
+        plan = full_plan(Path(folder), arguments.fast, arguments.method, arguments.mode)
+        with Box(plan, Rig(slack_s=0.0)) as box:
             until(box, lambda: box.url and box.verdict.tone in WATCHING)
             threading.Thread(target=watch_monitor, args=(box.url, frames), daemon=True).start()
             soak(box, arguments.minutes)

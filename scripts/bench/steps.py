@@ -2,9 +2,9 @@
 """The share of a core that the box's detecting process takes, a step at a time, on 64 channels.
 
 A simulated rotor with clinical noise, or for the LAVA mode a scar with abnormal potentials under half of the
-electrodes, is put into the frame buffer at its true pace, so the process sleeps
-between steps and wakes to cold caches, as on the box. Reading and decoding the frames, the pipeline, the
-live modes and pickling the results are all counted. A plain FFT is timed between steps as a yardstick.
+electrodes, is put into the frame buffer a step at a time. Reading and decoding the frames, the pipeline, the
+live modes and pickling the results are all counted. A plain FFT is timed twice after each step as a
+yardstick. The second time finds its caches warm, so it shows how fast the core itself was running.
 """
 
 import os
@@ -20,7 +20,8 @@ import click
 import numpy as np
 
 from rotorbox.box.acquire.frame_buffer import FrameBuffer
-from rotorbox.box.analyse.live_analysis import LiveAnalysis, load_pipeline
+from rotorbox.box.analyse.live_analysis import LiveAnalysis
+from rotorbox.box.analyse.loading import load_pipeline
 from rotorbox.box.messages import Take
 from rotorbox.box.plan import live_plan
 from rotorbox.channels import to_counts
@@ -32,7 +33,10 @@ from rotorbox.sim.episodes import simulate
 from rotorbox.sim.scar import simulate_scar
 from rotorbox_hw.ads1298 import CHIP_BITS
 
-DURATION_S, SETTLING_S = 12.0, 4.0
+DURATION_S, SETTLING_S = 28.0, 18.0
+"""By the end of settling, every mode has all the history that it works on."""
+BALLAST = np.ones(2**23)
+"""64 MB, which is more than a desktop processor caches."""
 CASES = {
     "ring": ("ring", ROTOR_MODE),
     "flow": ("flow", ROTOR_MODE),
@@ -48,13 +52,6 @@ class PicklingLink:
 
     def beat(self):
         pass
-
-
-class TimedAnalysis(LiveAnalysis):
-    modes_s = 0.0
-
-    def _update_modes(self, *block):
-        self.modes_s = cpu_s(super()._update_modes, *block)
 
 
 def scar_mv(layout, rate_hz):
@@ -90,8 +87,17 @@ def cpu_s(work, *arguments):
     return time.thread_time() - started_s
 
 
-def measure(episode, method, mode, paced, rate_hz):
-    """The CPU time of each step, of the live modes within it, and of the yardstick."""
+def flush_caches():
+    until_s = time.perf_counter() + STEP_S
+    while time.perf_counter() < until_s:
+        BALLAST.sum()
+
+
+WAITS = {"sleep": lambda: time.sleep(STEP_S), "flush": flush_caches, "nothing": lambda: None}
+
+
+def measure(episode, method, mode, wait, rate_hz):
+    """The CPU time of each step and of the yardstick with cold caches and with warm."""
     plan = live_plan(
         Config(adc=AdcConfig(rate_hz=rate_hz), detection=Settings(method=method)), Path(), episode.layout
     )
@@ -100,31 +106,37 @@ def measure(episode, method, mode, paced, rate_hz):
     gc.freeze()
     ring, frames = FrameBuffer(plan.chain), frames_of(plan, values_mv)
     take = Take(1, 0, plan.inputs(plan.layout), plan.layout, plan.config.detection, mode)
-    analysis, size = TimedAnalysis(take, plan, ring, PicklingLink()), round(STEP_S * plan.chain.rate_hz)
+    analysis, size = LiveAnalysis(take, plan, ring, PicklingLink()), round(STEP_S * plan.chain.rate_hz)
     spent_s, noise = [], np.random.default_rng(0).random((16, 1024))
     for start in range(0, len(frames), size):
         for number in range(start, start + size):
             ring.put(number, frames[number], 0)
-        time.sleep(STEP_S * (paced and start >= SETTLING_S * plan.chain.rate_hz))
-        spent_s.append((cpu_s(analysis.advance), analysis.modes_s, cpu_s(np.fft.rfft, noise)))
+        if start >= SETTLING_S * plan.chain.rate_hz:
+            wait()
+        spent_s.append((cpu_s(analysis.advance), cpu_s(np.fft.rfft, noise), cpu_s(np.fft.rfft, noise)))
     return np.array(spent_s[round(SETTLING_S / STEP_S) :]).T
 
 
 @click.command(help=__doc__)
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
-@click.option("--paced/--unpaced", default=True, help="Unpaced, the steps follow each other at once.")
+@click.option(
+    "--between",
+    type=click.Choice(list(WAITS)),
+    default="sleep",
+    help="Between steps: sleep as the box does, stay awake and flush the caches, or do not wait.",
+)
 @click.option("--rate", "rate_hz", default=1000, help="The ADC's, in samples a second.")
-def main(cases, paced, rate_hz):
+def main(cases, between, rate_hz):
     for catheter in ("grid64", "basket64"):
         episode = simulate(
             "rotor", catheter, duration_s=DURATION_S, rate_hz=rate_hz, noise="clinical", seed=0
         )
         for case in cases or CASES:
-            steps_s, modes_s, yardstick_s = measure(episode, *CASES[case], paced, rate_hz)
+            steps_s, cold_s, warm_s = measure(episode, *CASES[case], WAITS[between], rate_hz)
             print(
-                f"{catheter:9}{case:11}{steps_s.mean() / STEP_S:6.1%} of a core "
-                f"(modes {modes_s.mean() / STEP_S:.1%}), longest step "
-                f"{1000 * steps_s.max():4.1f} ms (yardstick {1e6 * np.median(yardstick_s):.0f} us)",
+                f"{catheter:9}{case:11}{steps_s.mean() / STEP_S:6.1%} of a core, "
+                f"longest step {1000 * steps_s.max():4.1f} ms "
+                f"(yardstick {1e6 * np.median(cold_s):.0f} us, then {1e6 * np.median(warm_s):.0f})",
                 flush=True,
             )
 
