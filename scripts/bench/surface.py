@@ -18,7 +18,7 @@ from scipy import signal
 from rotorbox.arrays import Floats
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.layout import Layout
-from rotorbox.geometry.surface import distances
+from rotorbox.geometry.vectors import distances
 from rotorbox.sim import torso
 from rotorbox.sim.activity import Activity
 from rotorbox.sim.patterns import STEADY, run_pattern

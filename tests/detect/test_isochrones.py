@@ -5,7 +5,8 @@ from rotorbox.detect.activation_clock import ActivationClock
 from rotorbox.detect.isochrones import isochronal_map, wrap
 from rotorbox.detect.results import Activations
 from rotorbox.geometry.interpolation import Interpolation
-from rotorbox.geometry.surface import surface_of, unit
+from rotorbox.geometry.surface import surface_of
+from rotorbox.geometry.vectors import unit
 from support.spirals import LAYOUTS, plane, spiral
 
 GRID = LAYOUTS["grid64"]

@@ -9,7 +9,8 @@ from rotorbox.detect.flow.detector import FlowDetector
 from rotorbox.detect.flow.templates import UserTemplate
 from rotorbox.errors import InputError
 from rotorbox.formats.flow_templates import read_template, write_template
-from rotorbox.geometry.surface import surface_of, unit
+from rotorbox.geometry.surface import surface_of
+from rotorbox.geometry.vectors import unit
 from support.spirals import LAYOUTS, frames, periodic, plane, sightings
 
 GRID = LAYOUTS["grid16"]

@@ -5,7 +5,8 @@ import pytest
 
 from rotorbox.config.detection import Interpolator
 from rotorbox.geometry.interpolation import Interpolation
-from rotorbox.geometry.surface import spline_weights, surface_of
+from rotorbox.geometry.polyharmonic import Spline
+from rotorbox.geometry.surface import surface_of
 from support.spirals import LAYOUTS
 
 METHODS = get_args(Interpolator)
@@ -41,7 +42,7 @@ def test_the_spline_is_the_one_through_the_good_electrodes_alone(name, kept):
     surface = surface_of(LAYOUTS[name])
     layout, good = surface.layout, np.arange(len(surface.layout)) < kept
     axes = np.eye(3) if layout.closed else layout.plane[:2].T
-    expected = spline_weights(surface.nodes_mm @ axes, layout.positions_mm[good] @ axes, 2)
+    expected = Spline(layout.positions_mm[good] @ axes, 2).weights(surface.nodes_mm @ axes)
     np.testing.assert_allclose(Interpolation(surface, "spline").weights(good), expected, atol=1e-7)
 
 
@@ -52,6 +53,25 @@ def test_angles_are_those_of_the_interpolated_phasors():
     for given, lengths in ((None, 1), (sizes, sizes)):
         expected = np.angle(interpolation(lengths * np.exp(1j * phase), good))
         np.testing.assert_allclose(interpolation.angles(phase, good, given), expected, atol=1e-9)
+
+
+def test_an_angle_comes_back_as_it_went_in_all_round_the_circle():
+    interpolation, good = Interpolation(surface_of(LAYOUTS["grid16"])), np.ones(16, dtype=bool)
+    for angle in np.linspace(-np.pi, np.pi, 161):
+        np.testing.assert_allclose(interpolation.angles(np.full(16, angle), good), angle, rtol=0, atol=1e-10)
+    assert not interpolation.angles(np.zeros(16), good, np.zeros(16)).any()
+
+
+@pytest.mark.parametrize("method", ["spline", "cubic"])
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_stand_ins_for_scattered_poor_electrodes_give_the_same_spline(name, method):
+    surface, random = surface_of(LAYOUTS[name]), np.random.default_rng(0)
+    layout, order = surface.layout, {"spline": 2, "cubic": 3}[method]
+    axes = np.eye(3) if layout.closed else layout.plane[:2].T
+    for share in (0.3, 0.5, 0.9, 1):
+        good = random.permutation(len(layout)) < share * len(layout)
+        expected = Spline(layout.positions_mm[good] @ axes, order).weights(surface.nodes_mm @ axes)
+        np.testing.assert_allclose(Interpolation(surface, method).weights(good), expected, atol=1e-7)
 
 
 def test_inverse_distance_weights_fall_with_the_fourth_power():

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.spatial import ConvexHull
 
 from rotorbox.geometry.surface import Surface, surface_of
+from rotorbox.geometry.vectors import unit
 from support.spirals import LAYOUTS, layout_of
 
 
@@ -39,3 +41,22 @@ def test_a_real_baskets_mesh_follows_its_bent_splines(shared):
     surface = Surface(layout_of(np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3))))
     assert len(surface) == 1026
     assert surface.electrode_distances_mm.min(axis=0).max() < surface.pitch_mm
+
+
+def test_a_shells_triangles_are_the_faces_of_qhulls_hull():
+    surface = surface_of(LAYOUTS["basket64"])
+    expected = ConvexHull(unit(surface.nodes_mm - surface.layout.centre_mm)).simplices
+    assert sorted(map(sorted, surface.triangles.tolist())) == sorted(map(sorted, expected.tolist()))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sheets_triangles_tile_qhulls_hull_of_the_electrodes(seed):
+    random = np.random.default_rng(seed)
+    grid = LAYOUTS["grid16"].positions_mm
+    flat = grid if seed % 2 else random.uniform(-1, 1, (3 + 5 * seed, 3)) * [20, 2 + 2 * seed, 0]
+    pose = np.linalg.qr(random.normal(size=(3, 3)))[0]
+    surface = Surface(layout_of((flat @ pose).round(9 - seed // 2)))
+    a, b, c = surface.nodes_mm[surface.triangles].transpose(1, 0, 2)
+    area = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
+    assert area == pytest.approx(ConvexHull(flat[:, :2]).volume, rel=1e-3)
+    assert len(surface) - len(surface.edges) + len(surface.triangles) == 1

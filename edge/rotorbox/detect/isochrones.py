@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
-from rotorbox.geometry.surface import Surface, unit
+from rotorbox.geometry.surface import Surface
+from rotorbox.geometry.vectors import unit
 
 if TYPE_CHECKING:  # It brings Numba, and the monitor's process reads this module too.
     from rotorbox.geometry.interpolation import Interpolation

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from rotorbox.detect.flow.templates import UserTemplate
 from rotorbox.errors import InputError
 from rotorbox.formats.text.tables import Row, read_table, write_table
 from rotorbox.geometry.surface import Surface
+from rotorbox.geometry.vectors import distances_in_blocks
 
 VERSION = 1
 VERSION_COLUMN = "template_version"
@@ -30,8 +30,10 @@ def read_template(path: Path | str, surface: Surface) -> UserTemplate:
     columns = ("x_mm", "y_mm", "z_mm", "dx", "dy", "dz")
     values = np.array([[row.number(c) if c in table.columns else 0.0 for c in columns] for row in table.rows])
     layout = surface.layout
-    apart_mm, nearest = KDTree(values[:, :3]).query(surface.nodes_mm, distance_upper_bound=layout.spacing_mm)
-    covered = np.isfinite(apart_mm)
+    with np.errstate(over="ignore"):  # A point that is absurdly far away is simply not near.
+        blocks = distances_in_blocks(surface.nodes_mm, values[:, :3])
+        nearest = np.concatenate([block.argmin(axis=1) for block in blocks])
+        covered = np.linalg.norm(values[nearest, :3] - surface.nodes_mm, axis=1) < layout.spacing_mm
     if covered.sum() < MIN_COVERED_NODES:
         raise InputError(f"{path}: its points do not lie on {layout.name}; give them in that layout's frame")
     vectors = np.zeros_like(surface.nodes_mm)

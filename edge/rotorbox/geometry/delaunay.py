@@ -1,11 +1,12 @@
 """Delaunay triangles on a plane or a sphere.
 
-SciPy has these, but importing `scipy.spatial` takes longer than analysing a short record.
+SciPy has these, but importing `scipy.spatial` takes longer than analysing a short record, and 20 MB.
 """
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.geometry.vectors import BLOCK_NUMBERS, distances_in_blocks
 
 NUDGE = 1e-8
 """A grid's cell has four corners on one circle. Moving each by this share of the whole picks a diagonal."""
@@ -33,19 +34,18 @@ def _nudged(points: Floats) -> Floats:
 
 def _grow(points: Floats, keep: Mask) -> Integers:
     """Start from the edges between nearest neighbours, and put a triangle to the left of each open edge."""
-    kept = np.flatnonzero(keep)
-    squares = sum((axis[:, None] - axis) ** 2 for axis in points[kept].T)
-    distinct = ~np.tril(squares < FLAT, -1).any(axis=1)
-    kept, squares = kept[distinct], np.asarray(squares)[np.ix_(distinct, distinct)]
-    count = len(kept)
+    kept = _distinct(points, np.flatnonzero(keep))
+    points, count = points[kept], len(kept)
     if count < 3:
         return np.empty((0, 3), dtype=np.int64)
-    np.fill_diagonal(squares, np.inf)
+    nearest = [np.where(block, block, np.inf).argmin(axis=1) for block in distances_in_blocks(points, points)]
     edges, tried = np.zeros((2, count, count), dtype=bool)
-    edges[np.arange(count), squares.argmin(axis=1)] = True
+    edges[np.arange(count), np.concatenate(nearest)] = True
     found = []
     while (waiting := (edges | edges.T) & ~tried).any():
-        triangles = _to_the_left(points[kept], *np.nonzero(waiting))
+        ends = np.argwhere(waiting)
+        blocks = np.array_split(ends, 1 + len(ends) * count // BLOCK_NUMBERS)
+        triangles = np.concatenate([_to_the_left(points, *block.T) for block in blocks])
         tried |= waiting
         sides = triangles, np.roll(triangles, -1, axis=1)
         edges[sides] = tried[sides] = True
@@ -55,6 +55,14 @@ def _grow(points: Floats, keep: Mask) -> Integers:
     triangles = np.take_along_axis(triangles, lowest_first, axis=1)
     _, once = np.unique(triangles[:, 0] * count + triangles[:, 1], return_index=True)
     return np.asarray(kept[triangles[once]], dtype=np.int64)
+
+
+def _distinct(points: Floats, kept: Integers) -> Integers:
+    """Of points that coincide, as a bent sheet's may when it is flattened, the first."""
+    if not len(kept):
+        return kept
+    firsts = [(block**2 < FLAT).argmax(axis=1) for block in distances_in_blocks(points[kept], points[kept])]
+    return np.asarray(kept[np.concatenate(firsts) == np.arange(len(kept))])
 
 
 def _to_the_left(points: Floats, tails: Integers, heads: Integers) -> Integers:

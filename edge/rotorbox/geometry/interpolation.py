@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Mask, any_set
 from rotorbox.config.detection import Interpolator
-from rotorbox.geometry.surface import Surface, spline_weights
-from rotorbox.jit import kernel
+from rotorbox.geometry.polyharmonic import Spline
+from rotorbox.geometry.surface import Surface
+from rotorbox.jit import kernel, subkernel
 
 IDW_POWER = 4
 REMEMBERED_GOOD_SETS = 8
 """An electrode whose contact comes and goes brings the same few sets back."""
+TAN_SIXTEENTH_TURN = math.tan(math.tau / 16)
 
 Values = TypeVar("Values", NDArray[np.float64], NDArray[np.complex128])
 
@@ -94,18 +96,19 @@ def _polyharmonic(surface: Surface, good: Mask, order: int) -> Floats:
 
     That is the same spline, and needs working out at a few electrodes and not at every node.
     """
-    sites_mm, weights = _spline_through_all(surface, order)
-    stand_ins = spline_weights(sites_mm[~good], sites_mm[good], order)
-    return np.asarray(weights[good] + stand_ins.T @ weights[~good]).T
+    spline, weights = _spline_through_all(surface, order)
+    combined = spline.stand_ins(good).T @ weights[~good]
+    combined += weights[good]
+    return np.asarray(combined).T
 
 
 @lru_cache(maxsize=2)
-def _spline_through_all(surface: Surface, order: int) -> tuple[Floats, Floats]:
-    """The electrodes in the spline's coordinates, and its weights as electrodes x nodes."""
+def _spline_through_all(surface: Surface, order: int) -> tuple[Spline, Floats]:
+    """The spline, and its weights as electrodes x nodes."""
     layout = surface.layout
     axes = np.eye(3) if layout.closed else layout.plane[:2].T
-    sites_mm = layout.positions_mm @ axes
-    return sites_mm, spline_weights(surface.nodes_mm @ axes, sites_mm, order).T.copy()
+    spline = Spline(layout.positions_mm @ axes, order)
+    return spline, spline.weights(surface.nodes_mm @ axes).T.copy()
 
 
 _METHODS: dict[Interpolator, Callable[[Surface, Mask], Floats]] = {
@@ -129,5 +132,20 @@ def _angles(weights: Floats, good: Mask, phase: Floats, sizes: Floats) -> Floats
                 y[node] += weights[row, node] * own_y
             row += 1
     for node in range(len(x)):
-        x[node] = math.atan2(y[node], x[node])
+        x[node] = _arctangent(y[node], x[node])
     return x
+
+
+@subkernel
+def _arctangent(y: float, x: float) -> float:
+    """`math.atan2` to within 1e-10. It calls no library, so a loop can run several at a time."""
+    low, high = min(abs(x), abs(y)), max(abs(x), abs(y))
+    # From the nearer of an axis and a diagonal, the tangent is small enough for a short series.
+    by_diagonal = low > TAN_SIXTEENTH_TURN * high
+    tangent = (low - high * by_diagonal) / max(high + low * by_diagonal, 1e-300)
+    series = 0.0
+    for power in range(23, 0, -2):
+        series = 1 / power - series * (tangent * tangent)
+    angle = tangent * series + math.pi / 4 * by_diagonal
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)

@@ -6,7 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Integers
+from rotorbox.geometry import delaunay
 from rotorbox.geometry.layout import Layout
+from rotorbox.geometry.outline import convex_hull, sides_of
+from rotorbox.geometry.polyharmonic import Spline
+from rotorbox.geometry.vectors import distances, unit
 
 CLOSED_NODES = 1026
 """As in Costoya Sánchez's thesis."""
@@ -100,74 +104,43 @@ def surface_of(layout: Layout) -> Surface:
     return Surface(layout)
 
 
-def unit(vectors: Floats) -> Floats:
-    """Scaled to length 1 along the last axis. A zero vector stays zero."""
-    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-    return np.asarray(vectors / np.maximum(lengths, 1e-12)[..., None])
-
-
-def distances(points: Floats, others: Floats) -> Floats:
-    squares = sum((a[:, None] - b) ** 2 for a, b in zip(points.T, others.T, strict=True))
-    return np.asarray(np.sqrt(squares))
-
-
-def spline_weights(points: Floats, sites: Floats, order: int) -> Floats:
-    """Points x sites, for the polyharmonic spline through values at the sites: r, r^2 log r or r^3."""
-    origin = sites.mean(axis=0)
-    scale = float(np.abs(sites - origin).max()) or 1.0
-    points, sites = (points - origin) / scale, (sites - origin) / scale
-
-    def basis(at: Floats) -> Floats:
-        r = distances(at, sites)
-        radial = r**order if order % 2 else r**order * np.log(np.maximum(r, 1e-12))
-        return np.column_stack([radial, np.ones(len(at)), at])
-
-    top = basis(sites)
-    sides = top[:, len(sites) :].T
-    system = np.vstack([top, np.hstack([sides, np.zeros((len(sides), len(sides)))])])
-    # The pseudo-inverse copes with sites that lie in a plane or on a line.
-    return np.asarray(basis(points) @ np.linalg.pinv(system, 1e-12, hermitian=True)[:, : len(sites)])
-
-
 def _facing(corners: Floats) -> Floats:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 
 def _shell(layout: Layout, nodes: int) -> tuple[Floats, Integers]:
     """A Fibonacci sphere, pushed out to the electrodes' radii."""
-    from scipy.spatial import ConvexHull
-
     height = 1 - (2 * np.arange(nodes) + 1) / nodes
     azimuth, width = GOLDEN_ANGLE * np.arange(nodes), np.sqrt(1 - height**2)
     directions = np.stack([width * np.cos(azimuth), width * np.sin(azimuth), height], axis=1)
     offsets_mm = layout.positions_mm - layout.centre_mm
     radii_mm = np.linalg.norm(offsets_mm, axis=1)
     # Order 1 does not overshoot where two splines of a squashed basket nearly touch.
-    radius_mm = spline_weights(directions, unit(offsets_mm), order=1) @ radii_mm
+    radius_mm = Spline(unit(offsets_mm), order=1).weights(directions) @ radii_mm
     radius_mm = radius_mm.clip(radii_mm.min(), radii_mm.max())
-    triangles = ConvexHull(directions).simplices.astype(np.int64)
+    triangles = delaunay.on_sphere(directions, np.ones(nodes, dtype=bool))
     return layout.centre_mm + directions * radius_mm[:, None], triangles
 
 
 def _sheet(layout: Layout, nodes: int) -> tuple[Floats, Integers]:
     """A triangular lattice inside the electrodes' outline, lifted to their depth."""
-    from scipy.spatial import ConvexHull, Delaunay
-
     local = (layout.positions_mm - layout.centre_mm) @ layout.plane.T
-    hull = ConvexHull(local[:, :2])
-    pitch = np.sqrt(hull.volume / nodes / np.sin(np.pi / 3))
+    corners = convex_hull(local[:, :2])
+    ends = np.roll(corners, -1, axis=0)
+    area = (corners[:, 0] * ends[:, 1] - corners[:, 1] * ends[:, 0]).sum() / 2
+    pitch = np.sqrt(area / nodes / np.sin(np.pi / 3))
     columns, rows = np.ceil(np.abs(local[:, :2]).max(axis=0) / pitch * 1.2 + 1)
     x, y = np.meshgrid(np.arange(-columns, columns + 1), np.arange(-rows, rows + 1))
     lattice = pitch * np.stack([x + y % 2 / 2, y * np.sin(np.pi / 3)], axis=-1).reshape(-1, 2)
-    inside = (lattice @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1) < -pitch / 2
-    corners = hull.points[hull.vertices]
+    inward, offsets = sides_of(corners)
+    inside = (lattice @ inward.T - offsets).min(axis=1) > pitch / 2
     outline = [
         np.linspace(start, end, max(1, round(float(np.linalg.norm(end - start) / pitch))), endpoint=False)
-        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True)
+        for start, end in zip(corners, ends, strict=True)
     ]
     flat = np.vstack([*outline, lattice[inside]])
-    depth = spline_weights(flat, local[:, :2], order=1) @ local[:, 2]
-    triangles = Delaunay(flat).simplices.astype(np.int64)
+    depth = Spline(local[:, :2], order=1).weights(flat) @ local[:, 2]
+    triangles = delaunay.on_plane(flat, np.ones(len(flat), dtype=bool))
     # Rounding leaves slivers between the nodes of a straight stretch of the outline.
     areas = np.abs(_facing(np.column_stack([flat, np.zeros(len(flat))])[triangles])[:, 2])
     used, triangles = np.unique(triangles[areas > 1e-3 * pitch**2].ravel(), return_inverse=True)

@@ -10,7 +10,8 @@ import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.isochrones import wrap
-from rotorbox.geometry.surface import spline_weights, unit
+from rotorbox.geometry.polyharmonic import Spline
+from rotorbox.geometry.vectors import unit
 from rotorbox.maps.projection import Face, View
 
 CELLS_ACROSS = 25
@@ -58,7 +59,7 @@ class Lattice:
         return unit(wrap(np.column_stack([right - left, up - down])))
 
     def _spline(self, good: bytes) -> Floats:
-        return spline_weights(self._points, self._sites[np.frombuffer(good, dtype=bool)], order=2)
+        return Spline(self._sites[np.frombuffer(good, dtype=bool)], order=2).weights(self._points)
 
 
 def _tile(face: Face, first: int) -> tuple[Floats, Tile]:

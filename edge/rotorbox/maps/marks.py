@@ -4,7 +4,7 @@ import numpy as np
 
 from rotorbox.arrays import Floats
 from rotorbox.detect.results import BlindPatch, Upstream
-from rotorbox.geometry.surface import unit
+from rotorbox.geometry.vectors import unit
 from rotorbox.maps.projection import Face, circle_points
 
 ARROW_SHARE = 0.22

@@ -10,7 +10,9 @@ import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.geometry.layout import Layout
-from rotorbox.geometry.surface import surface_of, unit
+from rotorbox.geometry.outline import convex_hull, sides_of
+from rotorbox.geometry.surface import surface_of
+from rotorbox.geometry.vectors import unit
 
 RIM = np.radians(106)
 """A disc reaches past its equator, so that a rotor on the equator is seen whole."""
@@ -73,7 +75,7 @@ class Face:
             points = (points[:, None] + SHEET_MARGIN * self.layout.spacing_mm * circle_points(32)).reshape(
                 -1, 2
             )
-        return _hull(points)
+        return convex_hull(points)
 
     def depth_mm(self, flat: Floats) -> Floats:
         """How far each point of the picture lies inside the outline; negative outside it."""
@@ -88,9 +90,7 @@ class Face:
 
     @cached_property
     def _sides(self) -> tuple[Floats, Floats]:
-        outline = self.outline()
-        inward = unit((np.roll(outline, -1, axis=0) - outline)[:, ::-1] * [-1, 1])
-        return inward, (inward * outline).sum(axis=1)
+        return sides_of(self.outline())
 
     def normals(self, flat: Floats) -> Floats:
         """The way out of a shell at each point of the picture."""
@@ -173,20 +173,3 @@ def view_facing(layout: Layout, point_mm: Floats) -> View:
 def circle_points(points: int) -> Floats:
     angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
     return np.stack([np.cos(angles), np.sin(angles)], axis=1)
-
-
-def _hull(points: Floats) -> Floats:
-    """Counter-clockwise corners, by Andrew's monotone chain."""
-
-    def half(ordered: list[complex]) -> list[complex]:
-        chain: list[complex] = []
-        for point in ordered:
-            while len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-2])).imag <= 1e-9:
-                chain.pop()
-            chain.append(point)
-        return chain[:-1]
-
-    # Rounding keeps the electrodes of one column in order.
-    ordered = np.unique(points.round(6) @ [1, 1j]).tolist()
-    corners = np.array(half(ordered) + half(ordered[::-1]))
-    return np.column_stack([corners.real, corners.imag])

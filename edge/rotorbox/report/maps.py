@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.isochrones import IsochronalMap
 from rotorbox.geometry.layout import Layout
-from rotorbox.geometry.surface import unit
+from rotorbox.geometry.vectors import unit
 from rotorbox.maps.projection import Face, View, view_facing, view_of
 from rotorbox.report import figures
 from rotorbox.report.figures import BLIND, CATEGORIES, INK, MISSING, MUTED, SEQUENTIAL

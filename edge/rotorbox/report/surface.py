@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from rotorbox.arrays import Floats
 from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.geometry.layout import Layout
-from rotorbox.geometry.surface import distances
+from rotorbox.geometry.vectors import distances
 from rotorbox.report import figures
 from rotorbox.report.page import Page, number
 from rotorbox.report.stability import frequency_limits

@@ -16,7 +16,8 @@ from rotorbox.formats.recording import Recording
 from rotorbox.geometry.boundary_elements import transfer_matrix
 from rotorbox.geometry.layout import Layout
 from rotorbox.geometry.mesh import Mesh
-from rotorbox.geometry.surface import GOLDEN_ANGLE, distances, unit
+from rotorbox.geometry.surface import GOLDEN_ANGLE
+from rotorbox.geometry.vectors import distances, unit
 from rotorbox.sim.activity import Activity
 from rotorbox.sim.mesh import SHELL_RADIUS_MM
 

@@ -8,7 +8,8 @@ from rotorbox.detect.flow.detector import FlowDetector
 from rotorbox.detect.flow.field import ITERATIONS, horn_schunck, mesh_of, wrapped_gradient
 from rotorbox.detect.flow.templates import sliding_templates
 from rotorbox.detect.isochrones import IsochronalMap
-from rotorbox.geometry.surface import Surface, surface_of, unit
+from rotorbox.geometry.surface import Surface, surface_of
+from rotorbox.geometry.vectors import unit
 from support.spirals import LAYOUTS, focus, frames, periodic, plane, sightings, spiral
 
 GRID = LAYOUTS["grid64"]

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.results import Point
 from rotorbox.geometry.surface import Surface
+from rotorbox.geometry.vectors import distances_in_blocks
 from rotorbox.jit import kernel, subkernel
 
 RADIUS_SPACINGS = 1.0
@@ -29,10 +29,8 @@ class SlidingTemplates:
         self.radius_mm = max(
             RADIUS_SPACINGS * surface.layout.spacing_mm, MIN_RADIUS_PITCHES * surface.pitch_mm
         )
-        pairs = KDTree(surface.nodes_mm).query_pairs(self.radius_mm, output_type="ndarray")
-        centres, nodes = pairs.T.ravel(), pairs.T[::-1].ravel()
-        order = np.lexsort((nodes, centres))
-        centres, nodes = centres[order], nodes[order]
+        blocks = distances_in_blocks(surface.nodes_mm, surface.nodes_mm)
+        centres, nodes = np.vstack([(mm > 0) & (mm <= self.radius_mm) for mm in blocks]).nonzero()
         self._surface, self._offsets_mm = surface, surface.nodes_mm - surface.nodes_mm.mean(axis=0)
         arms_mm = np.cross(surface.normals[nodes], surface.nodes_mm[nodes] - surface.nodes_mm[centres])
         weights = 1 / (np.bincount(centres)[centres] * np.maximum(np.linalg.norm(arms_mm, axis=1), 1e-6))

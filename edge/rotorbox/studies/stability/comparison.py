@@ -9,7 +9,7 @@ import numpy as np
 
 from rotorbox.arrays import Floats, Integers
 from rotorbox.channels import name_key
-from rotorbox.geometry.surface import distances
+from rotorbox.geometry.vectors import distances
 from rotorbox.studies.stability import metrics
 from rotorbox.studies.stability.episodes import GATED, UNGATED, Episode
 from rotorbox.studies.stability.metrics import METRICS, ROTOR_METRICS, Values
