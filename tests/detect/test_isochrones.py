@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from rotorbox.detect.activation_clock import ActivationClock
-from rotorbox.detect.isochrones import isochronal_map, wrap
+from rotorbox.detect.isochrone_drawing import isochronal_map
+from rotorbox.detect.isochrones import wrap
 from rotorbox.detect.results import Activations
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import surface_of

@@ -49,3 +49,13 @@ def test_every_column_is_sorted_with_infinity_last():
     expected = np.sort(table, axis=0)
     sort_columns(table)
     np.testing.assert_array_equal(table, expected)
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.5, 1])
+@pytest.mark.parametrize("count", [1, 2, 7, 200])
+def test_the_quantile_is_numpys_and_leaves_its_input_alone(count, share):
+    values = np.insert(np.random.default_rng(count).normal(size=count).round(1), [0, count // 2], np.nan)
+    before = values.copy()
+    assert ordering.nanquantile(values, share) == pytest.approx(np.nanquantile(values, share))
+    np.testing.assert_equal(values, before)
+    assert np.isnan(ordering.nanquantile(values[:1], share))

@@ -51,13 +51,13 @@ def test_angles_are_those_of_the_interpolated_phasors():
     good = np.arange(16) % 5 != 2
     phase, sizes = np.where(good, random.uniform(-9, 9, 16), np.nan), random.uniform(0.5, 2, 16)
     for given, lengths in ((None, 1), (sizes, sizes)):
-        expected = np.angle(interpolation(lengths * np.exp(1j * phase), good))
+        expected = np.angle(interpolation(lengths * np.exp(1j * phase), good)) % (2 * np.pi)
         np.testing.assert_allclose(interpolation.angles(phase, good, given), expected, atol=1e-9)
 
 
 def test_an_angle_comes_back_as_it_went_in_all_round_the_circle():
     interpolation, good = Interpolation(surface_of(LAYOUTS["grid16"])), np.ones(16, dtype=bool)
-    for angle in np.linspace(-np.pi, np.pi, 161):
+    for angle in np.linspace(0, 2 * np.pi, 160, endpoint=False):
         np.testing.assert_allclose(interpolation.angles(np.full(16, angle), good), angle, rtol=0, atol=1e-10)
     assert not interpolation.angles(np.zeros(16), good, np.zeros(16)).any()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.quiver import Quiver
 
-from rotorbox.detect.isochrones import isochronal_map
+from rotorbox.detect.isochrone_drawing import isochronal_map
 from rotorbox.geometry.catheters import catheter, grid_positions
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.layout import Layout

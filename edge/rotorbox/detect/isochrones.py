@@ -1,21 +1,12 @@
-"""The isochronal map: how long ago each point of the surface last fired.
-
-Departure from patent ES 2 706 537 B2: times are interpolated as angles round the cycle. Just ahead of a
-wavefront the tissue fired a whole cycle ago and just behind it a moment ago, and a plain mean of the two
-would paint a wave that runs backwards.
-"""
+"""The isochronal map: how long ago each point of the surface last fired."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
 from rotorbox.geometry.surface import Surface
 from rotorbox.geometry.vectors import unit
-
-if TYPE_CHECKING:  # It brings Numba, and the monitor's process reads this module too.
-    from rotorbox.geometry.interpolation import Interpolation
 
 MIN_ELECTRODES = 3
 STALE_CYCLES = 1.6
@@ -32,6 +23,8 @@ class IsochronalMap:
     cycle_s: float
     used: Mask
     """The electrodes that the map was made from."""
+    electrode_phase: Floats
+    """Each electrode's age as an angle."""
     phase: Floats
     """Each node's age as an angle, from 0 (firing now) to 2 pi (about to fire)."""
 
@@ -48,22 +41,6 @@ class IsochronalMap:
     def directions(self) -> Floats:
         """The unit propagation vector at each node, tangent to the surface; zero where the map is flat."""
         return unit(-self.phase_gradient)
-
-
-def isochronal_map(
-    interpolation: "Interpolation", latest_s: Floats, good: Mask, cycle_s: float, time_s: float | None = None
-) -> IsochronalMap | None:
-    """The map at `time_s` (by default the newest activation), or None if too few electrodes have fired."""
-    if time_s is None:
-        time_s = float(np.fmax.reduce(latest_s[good], initial=np.nan))
-    if not cycle_s > 0:
-        return None
-    ages = (time_s - latest_s) / cycle_s
-    used = good & (ages < STALE_CYCLES)
-    if np.count_nonzero(used) < MIN_ELECTRODES:
-        return None
-    phase = np.pi + interpolation.angles(2 * np.pi * ages - np.pi, used)
-    return IsochronalMap(interpolation.surface, time_s, cycle_s, used, phase)
 
 
 def wrap(angles: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rotorbox.arrays import Floats, Integers
-from rotorbox.jit import subkernel
+from rotorbox.jit import kernel, subkernel
 
 
 @subkernel
@@ -17,6 +17,20 @@ def sort_columns(table: NDArray[Any]) -> None:
             for column in range(table.shape[1]):
                 above, below = table[row - 1, column], table[row, column]
                 table[row - 1, column], table[row, column] = min(above, below), max(above, below)
+
+
+@kernel
+def nanquantile(values: Floats, share: float) -> float:
+    """As NumPy's, for a fraction of its cost."""
+    known, count = np.empty(len(values)), 0
+    for value in values:
+        known[count] = value
+        count += not np.isnan(value)
+    if not count:
+        return np.nan
+    rank = int(share * (count - 1))
+    below, above = select(known, count, rank), select(known, count, min(rank + 1, count - 1))
+    return below + (above - below) * (share * (count - 1) - rank)
 
 
 @subkernel

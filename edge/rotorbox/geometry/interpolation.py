@@ -37,7 +37,7 @@ class Interpolation:
         return cast(Values, values.compress(good, axis=-1) @ self.weights(good).T)
 
     def angles(self, phase: Floats, good: Mask, sizes: Floats | None = None) -> Floats:
-        """From -pi to pi: the angles of the interpolated phasors, which are of length 1 unless given."""
+        """From 0 to 2 pi: the angles of the interpolated phasors, which are of length 1 unless given."""
         return _angles(self.weights(good).T, good, phase, self._unit_sizes if sizes is None else sizes)
 
     def weights(self, good: Mask) -> Floats:
@@ -138,7 +138,7 @@ def _angles(weights: Floats, good: Mask, phase: Floats, sizes: Floats) -> Floats
 
 @subkernel
 def _arctangent(y: float, x: float) -> float:
-    """`math.atan2` to within 1e-10. It calls no library, so a loop can run several at a time."""
+    """From 0 to 2 pi, to within 1e-10. Unlike `atan2` it calls no library, so a loop runs several at once."""
     low, high = min(abs(x), abs(y)), max(abs(x), abs(y))
     # From the nearer of an axis and a diagonal, the tangent is small enough for a short series.
     by_diagonal = low > TAN_SIXTEENTH_TURN * high
@@ -148,4 +148,5 @@ def _arctangent(y: float, x: float) -> float:
         series = 1 / power - series * (tangent * tangent)
     angle = tangent * series + math.pi / 4 * by_diagonal
     angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
-    return math.copysign(math.pi - angle if x < 0 else angle, y)
+    angle = math.pi - angle if x < 0 else angle
+    return math.tau - angle if y < 0 else angle

@@ -41,7 +41,8 @@ def test_the_compiled_flow_equals_horn_and_schuncks_iteration():
 def test_the_compiled_gradient_equals_the_maps_own(name):
     surface = surface_of(LAYOUTS[name])
     phase = np.random.default_rng(0).uniform(0, 2 * np.pi, len(surface))
-    expected = IsochronalMap(surface, 0, 1, np.ones(len(surface.layout), dtype=bool), phase).phase_gradient
+    used = np.ones(len(surface.layout), dtype=bool)
+    expected = IsochronalMap(surface, 0, 1, used, np.zeros(len(used)), phase).phase_gradient
     np.testing.assert_allclose(wrapped_gradient(mesh_of(surface), phase), expected, atol=1e-9)
 
 

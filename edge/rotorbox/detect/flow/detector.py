@@ -47,7 +47,7 @@ class FlowDetector:
         self._hill_mm = HILL_RADII * self._templates.radius_mm
         self._user_template = user_template
         self._cores = CoreCheck(layout, MIN_COHERENCE)
-        self._steps = count()
+        self._steps, self._none_used = count(), np.zeros(len(layout), dtype=bool)
         self.template_scores: dict[str, float] = {}
         self.rules = TrackingRules(
             reach_mm=REACH_SPACINGS * layout.spacing_mm,
@@ -80,11 +80,10 @@ class FlowDetector:
         self.template_scores = scores
 
     def _note_phases(self, isochrones: IsochronalMap | None) -> None:
-        latest_s = self._field.clock.latest_s
         if isochrones is None:
-            self._cores.add(latest_s, np.zeros(len(latest_s), dtype=bool))
+            self._cores.add(self._field.clock.latest_s, self._none_used)
         else:
-            self._cores.add(2 * np.pi * (isochrones.time_s - latest_s) / isochrones.cycle_s, isochrones.used)
+            self._cores.add(isochrones.electrode_phase, isochrones.used)
 
     def _sight(self, centre_mm: Floats, sense: int, match: float) -> Sighting | None:
         assert self._field.map is not None

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from rotorbox.arrays import Floats, Mask
 from rotorbox.config.detection import FlowSettings
 from rotorbox.detect.activation_clock import ActivationClock
-from rotorbox.detect.isochrones import IsochronalMap, isochronal_map
+from rotorbox.detect.isochrone_drawing import isochronal_map
+from rotorbox.detect.isochrones import IsochronalMap
 from rotorbox.detect.results import Activations
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.geometry.interpolation import Interpolation
 from rotorbox.geometry.surface import Surface
-from rotorbox.jit import kernel, subkernel
+from rotorbox.jit import Held, kernel, subkernel
 
 ITERATIONS = 8
 CONFIRMATION_S = 0.05
@@ -70,11 +71,12 @@ def horn_schunck(mesh: Mesh, gradient: Floats, change: Floats, smoothness: float
     for node in range(nodes):
         pulls[node] = 1 / (smoothness * mean_square + pulls[node] + 1e-18)
     flow, last = np.zeros((nodes + 1, 3)), np.zeros((nodes + 1, 3))
-    for _ in range(ITERATIONS):
+    for iteration in range(ITERATIONS):
         flow, last = last, flow
+        width = neighbours.shape[1] if iteration else 0  # At first there is nothing to add up.
         for node in range(nodes):
             x = y = z = 0.0
-            for place in range(neighbours.shape[1]):
+            for place in range(width):
                 other = neighbours[node, place]
                 x, y, z = x + last[other, 0], y + last[other, 1], z + last[other, 2]
             x, y, z = x * shares[node], y * shares[node], z * shares[node]
@@ -92,19 +94,19 @@ def horn_schunck(mesh: Mesh, gradient: Floats, change: Floats, smoothness: float
     return flow[:nodes]
 
 
-def flow_between(before: IsochronalMap, after: IsochronalMap, smoothness: float) -> Floats:
-    """Unit propagation vectors. The maps are angles, so both of their derivatives are wrapped."""
-    ageing = math.tau * (after.time_s - before.time_s) / after.cycle_s
-    return _directions(mesh_of(after.surface), before.phase, after.phase, ageing, smoothness)
+@kernel
+def _hold(mesh: Mesh) -> Held[Mesh]:
+    return Held(mesh)
 
 
 @kernel
-def _directions(mesh: Mesh, before: Floats, after: Floats, ageing: float, smoothness: float) -> Floats:
+def _directions(held: Held[Mesh], before: Floats, after: Floats, ageing: float, smoothness: float) -> Floats:
+    """Unit propagation vectors. The maps are angles, so both of their derivatives are wrapped."""
     change = np.empty(len(after))
     for node in range(len(after)):
         rise = after[node] - before[node]
         change[node] = rise - math.tau * np.rint((rise - ageing) / math.tau)
-    flow = horn_schunck(mesh, wrapped_gradient(mesh, after), change, smoothness)
+    flow = horn_schunck(held.state, wrapped_gradient(held.state, after), change, smoothness)
     for node in range(len(flow)):
         scale = 1 / max(np.sqrt(flow[node, 0] ** 2 + flow[node, 1] ** 2 + flow[node, 2] ** 2), 1e-12)
         for axis in range(3):
@@ -118,7 +120,7 @@ class FlowField:
     """
 
     def __init__(self, surface: Surface, settings: FlowSettings) -> None:
-        self._settings = settings
+        self._settings, self._mesh = settings, _hold(mesh_of(surface))
         self._interpolation = Interpolation(surface, settings.interpolator)
         self._window: deque[Floats] = deque()
         self._total = np.zeros_like(surface.nodes_mm)
@@ -141,10 +143,12 @@ class FlowField:
             self._window.clear()
             self._total.fill(0)
             return None
-        self._window.append(flow_between(before, self.map, self._settings.smoothness))
-        self._total += self._window[-1]
+        ageing = math.tau * (self.map.time_s - before.time_s) / cycle_s
+        newest = _directions(self._mesh, before.phase, self.map.phase, ageing, self._settings.smoothness)
+        self._window.append(newest)
+        self._total += newest
         steps = max(1, round(self._settings.window_turns * cycle_s / STEP_S))
         # One spare step keeps the window full while the cycle length wavers.
         while len(self._window) > steps + 1:
             self._total -= self._window.popleft()
-        return None if len(self._window) < steps - 1 else self._total / len(self._window)
+        return None if len(self._window) < steps - 1 else self._total * (1 / len(self._window))

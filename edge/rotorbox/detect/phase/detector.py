@@ -5,7 +5,6 @@ docs/phase.md lists the departures.
 
 import numpy as np
 
-from rotorbox.arrays import Floats
 from rotorbox.config.detection import Settings
 from rotorbox.detect.activation_clock import ActivationClock
 from rotorbox.detect.core_check import CoreCheck
@@ -16,6 +15,7 @@ from rotorbox.detect.phase.signals import (
     RECOMPOSED_CYCLES,
     AnalyticSignal,
     hilbert_cycles,
+    polar_parts,
 )
 from rotorbox.detect.phase.singularities import Linker, Track
 from rotorbox.dsp.rates import DETECTION_RATE_HZ, STEP_SAMPLES
@@ -62,9 +62,8 @@ class PhaseDetector:
             analytic = self._analytic.at(ago, frequency_hz, cycles)
             if analytic is None:
                 return []
-            phase: Floats = np.arctan2(analytic.imag, analytic.real)
-            usable = frame.good & (analytic != 0)
-            nodes = self._interpolation.angles(phase, usable, None if self._recomposed else np.abs(analytic))
+            phase, sizes, usable = polar_parts(analytic, frame.good)
+            nodes = self._interpolation.angles(phase, usable, None if self._recomposed else sizes)
             tracks = self._linker.update(nodes, frame.time_s - ago / DETECTION_RATE_HZ)
         self._cores.add(phase, usable)
         sightings = [self._sight(track) for track in tracks if track.turns >= TURNS_TO_SIGHT]

@@ -8,7 +8,7 @@ cycles long, which has zeros at 0 Hz and at every harmonic.
 import numpy as np
 from numpy.typing import NDArray
 
-from rotorbox.arrays import Floats
+from rotorbox.arrays import Floats, Mask
 from rotorbox.dsp.history import History
 from rotorbox.dsp.rates import DETECTION_RATE_HZ
 from rotorbox.jit import kernel
@@ -45,6 +45,16 @@ class AnalyticSignal:
         if min(self._history.end, HISTORY_SAMPLES) - ago < length:
             return None
         return _band_pass(self._history.latest(length + ago)[:length], frequency_hz)
+
+
+@kernel
+def polar_parts(analytic: NDArray[np.complex128], good: Mask) -> tuple[Floats, Floats, Mask]:
+    """Each electrode's phase and amplitude, and whether it is good and has a phase."""
+    phase, sizes, usable = np.empty(len(good)), np.empty(len(good)), np.empty(len(good), dtype=np.bool_)
+    for electrode, value in enumerate(analytic):
+        phase[electrode], sizes[electrode] = np.arctan2(value.imag, value.real), abs(value)
+        usable[electrode] = good[electrode] and value != 0
+    return phase, sizes, usable
 
 
 @kernel

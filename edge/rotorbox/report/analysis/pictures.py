@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rotorbox.arrays import Floats
 from rotorbox.channels import Role
 from rotorbox.detect.analysis import Analysis
-from rotorbox.detect.isochrones import isochronal_map
+from rotorbox.detect.isochrone_drawing import isochronal_map
 from rotorbox.detect.results import Focus, Pivot, Rotor, Span, Upstream
 from rotorbox.formats.recording import Recording
 from rotorbox.geometry.interpolation import Interpolation

@@ -8,6 +8,7 @@ import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
 from rotorbox.detect.results import Activations, State, Step
+from rotorbox.dsp.ordering import nanquantile
 from rotorbox.geometry.layout import Layout
 from rotorbox.studies.complexity.lattice import lattice_of
 from rotorbox.studies.complexity.maps import LENGTH_TOLERANCE, ActivationMap, classify, next_cut, quietest
@@ -123,12 +124,14 @@ def _erratic(volume: Volume) -> Mask:
     good = volume.lattice.good
     fired = np.bincount(volume.electrodes, minlength=len(good))
     agreement = np.bincount(volume.electrodes, volume.agreement, len(good)) / np.maximum(fired, 1)
-    out_of_step = agreement < ERRATIC_SHARE * np.median(agreement[good])
-    return np.asarray(good & (out_of_step | (fired < ERRATIC_SHARE * np.median(fired[good]))))
+    out_of_step = agreement < ERRATIC_SHARE * nanquantile(agreement[good], 0.5)
+    return np.asarray(
+        good & (out_of_step | (fired < ERRATIC_SHARE * nanquantile(fired[good].astype(float), 0.5)))
+    )
 
 
 def dominant_period_s(electrodes: Integers, times_s: Floats) -> float | None:
     """The median interval between an electrode's activations, which must be in order of time."""
     order = np.argsort(electrodes, kind="stable")
     intervals_s = np.diff(times_s[order])[np.diff(electrodes[order]) == 0]
-    return float(np.median(intervals_s)) if len(intervals_s) >= LEAST_ELECTRODES else None
+    return nanquantile(intervals_s, 0.5) if len(intervals_s) >= LEAST_ELECTRODES else None

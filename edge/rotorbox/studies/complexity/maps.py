@@ -1,5 +1,6 @@
 """Cutting the waves into maps of one cycle, and giving each its Konings type."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -8,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.jit import kernel
 from rotorbox.studies.complexity.blocks import block_length, is_one_line
 from rotorbox.studies.complexity.waves import Waves
 
@@ -82,11 +84,25 @@ def next_cut(times_s: Floats, start_s: float, cycle_s: float) -> float:
     return quietest(times_s, start_s + shortest_s, start_s + longest_s, cycle_s)
 
 
+@kernel
 def quietest(times_s: Floats, earliest_s: float, latest_s: float, cycle_s: float) -> float:
-    instants_s = np.linspace(earliest_s, latest_s, CUTS_TRIED)
-    near_s = times_s[(times_s > earliest_s - cycle_s) & (times_s < latest_s + cycle_s)]
-    activity = np.exp(-np.abs(near_s - instants_s[:, None]) / (ACTIVITY_CYCLES * cycle_s)).sum(axis=1)
-    return float(instants_s[activity.argmin()])
+    """Each activation is added at the instant on either side of it, and fades from there."""
+    apart_s, fading_s = (latest_s - earliest_s) / (CUTS_TRIED - 1), ACTIVITY_CYCLES * cycle_s
+    past, coming = np.zeros(CUTS_TRIED), np.zeros(CUTS_TRIED)
+    for time_s in times_s:
+        if earliest_s - cycle_s < time_s < latest_s + cycle_s:
+            after = min(max(math.ceil((time_s - earliest_s) / apart_s), 0), CUTS_TRIED)
+            if after < CUTS_TRIED:
+                past[after] += np.exp((time_s - earliest_s - after * apart_s) / fading_s)
+            if after > 0:
+                coming[after - 1] += np.exp((earliest_s + (after - 1) * apart_s - time_s) / fading_s)
+    kept, best = np.exp(-apart_s / fading_s), 0
+    for cut in range(1, CUTS_TRIED):
+        past[cut] += kept * past[cut - 1]
+        coming[-1 - cut] += kept * coming[-cut]
+    for cut in range(CUTS_TRIED):
+        best = cut if past[cut] + coming[cut] < past[best] + coming[best] else best
+    return earliest_s + best * apart_s
 
 
 def classify(waves: Waves, start_s: float, end_s: float) -> ActivationMap | None:

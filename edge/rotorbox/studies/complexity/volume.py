@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorbox.arrays import Floats, Integers, Mask
+from rotorbox.dsp.ordering import nanquantile
 from rotorbox.jit import kernel
 from rotorbox.studies.complexity.lattice import Lattice
 
@@ -162,14 +163,15 @@ def _in_single_file(nearest: Integers, in_line: Mask, alone: Mask) -> Mask:
 
 def _measure_conduction(slowness: Floats, behind: Floats, distances_mm: Floats) -> tuple[float, float]:
     """The usual velocity, and the scatter of the times. Quantiles keep block and collisions out of both."""
-    known = np.isfinite(slowness + behind)
-    if not known.any():
+    bend_s = nanquantile((np.abs(slowness - behind) * distances_mm).ravel(), 0.3)
+    if np.isnan(bend_s):
         return VELOCITY_LIMITS_MM_PER_S[0], MAX_JITTER_S
     # Over all directions, the median slowness of a plane wave is cos(45 degrees) of its own.
-    usual = max(np.sqrt(2) * float(np.nanmedian(np.abs(slowness))), 1e-9)
+    usual = max(np.sqrt(2) * nanquantile(np.abs(slowness).ravel(), 0.5), 1e-9)
     # A second difference scatters sqrt(6) times as much, and 30% of that lies within 0.385 sigma.
-    bend_s = float(np.quantile(np.abs(slowness - behind)[known] * distances_mm[known], 0.3))
-    return float(np.clip(1 / usual, *VELOCITY_LIMITS_MM_PER_S)), min(bend_s / 0.385 / 6**0.5, MAX_JITTER_S)
+    jitter_s = bend_s / 0.385 / 6**0.5
+    slowest, quickest = VELOCITY_LIMITS_MM_PER_S
+    return float(min(max(1 / usual, slowest), quickest)), min(jitter_s, MAX_JITTER_S)
 
 
 def _bridges(
@@ -180,13 +182,33 @@ def _bridges(
     holes = lattice.neighbours[electrodes[rows], columns]
     order = np.lexsort((rows, holes))
     rows, holes, reach_s = rows[order], holes[order], reach_s[rows, columns][order]
-    bridges = [np.empty(0, dtype=np.int64)]
-    for shift in range(1, lattice.neighbours.shape[1]):
-        earlier, later = rows[:-shift], rows[shift:]
-        joined = (holes[:-shift] == holes[shift:]) & (times_s[later] - times_s[earlier] <= reach_s[shift:])
-        joined &= ~lattice.touching[electrodes[earlier], electrodes[later]]
-        bridges.append(earlier[joined] << KEY_SHIFT | later[joined])
-    return np.concatenate(bridges)
+    return _join_across(
+        rows, holes, reach_s, electrodes, times_s, lattice.touching, lattice.neighbours.shape[1]
+    )
+
+
+@kernel
+def _join_across(
+    rows: Integers,
+    holes: Integers,
+    reach_s: Floats,
+    electrodes: Integers,
+    times_s: Floats,
+    touching: Mask,
+    width: int,
+) -> Integers:
+    """`rows` are the activations beside each hole, in order of hole and then of time."""
+    keys, count = np.empty(len(rows) * width, dtype=np.int64), 0
+    for at, later in enumerate(rows):
+        for before in range(max(at - width + 1, 0), at):
+            earlier = rows[before]
+            keys[count] = earlier << KEY_SHIFT | later
+            count += (
+                holes[before] == holes[at]
+                and times_s[later] - times_s[earlier] <= reach_s[at]
+                and not touching[electrodes[earlier], electrodes[later]]
+            )
+    return keys[:count]
 
 
 @kernel

@@ -1,12 +1,12 @@
 """The thesis's 4 s windows, read from the pipeline's steps. The box and the file analysis share this."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from rotorbox.arrays import Floats, Mask
 from rotorbox.detect.results import State, Step
-from rotorbox.dsp.history import History
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.studies.stability.metrics import HOP_S, WINDOW_S
 
@@ -27,21 +27,24 @@ class WindowReader:
     """Window n starts n hops into the record."""
 
     def __init__(self, channels: int) -> None:
-        self._first_mv = History(WINDOW_STEPS, (channels,), np.float64)
-        self._good = History(WINDOW_STEPS, (channels,), np.bool_)
+        # Kept as bytes, since two array assignments in every step cost more than all the rest of this.
+        self._first_mv = deque([np.zeros(channels).tobytes()] * WINDOW_STEPS, WINDOW_STEPS)
+        self._good = deque([bytes(channels)] * WINDOW_STEPS, WINDOW_STEPS)
         self._unknown = np.full(channels, np.nan)
         self._windows = 0
 
     def add(self, step: Step) -> Window | None:
         # A channel is missing for a whole step or not at all. A record's last steps may have no rows.
-        first_mv = step.signal_mv[0] if len(step.signal_mv) else 0.0
-        self._first_mv.grow(1)[0] = np.nan if step.state is State.SWAMPED else first_mv
-        self._good.grow(1)[0] = step.good
+        first_mv = step.signal_mv[:1].tobytes() or bytes(self._unknown.nbytes)
+        self._first_mv.append(self._unknown.tobytes() if step.state is State.SWAMPED else first_mv)
+        self._good.append(step.good.tobytes())
         if step.time_s < WINDOW_S + self._windows * HOP_S + SETTLE_S:
             return None
         self._windows += 1
         frequencies_hz = step.spectra.dominant_frequency_hz if step.spectra else self._unknown
-        whole = np.isnan(self._first_mv.latest(WINDOW_STEPS)).sum(axis=0) <= MAX_FAULTY * WINDOW_STEPS
+        missing = np.isnan(np.frombuffer(b"".join(self._first_mv))).reshape(WINDOW_STEPS, -1)
+        passed = np.frombuffer(b"".join(self._good), dtype=bool).reshape(WINDOW_STEPS, -1)
+        whole = missing.sum(axis=0) <= MAX_FAULTY * WINDOW_STEPS
         # The forest rates the seconds just past, so its latest word is about this window.
-        good = whole & step.good & (self._good.latest(WINDOW_STEPS).sum(axis=0) >= MIN_GOOD * WINDOW_STEPS)
+        good = whole & step.good & (passed.sum(axis=0) >= MIN_GOOD * WINDOW_STEPS)
         return Window(np.where(whole, frequencies_hz, np.nan), good)
