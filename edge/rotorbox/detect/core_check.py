@@ -17,7 +17,7 @@ from rotorbox.detect.results import Point
 from rotorbox.dsp.ordering import ranked
 from rotorbox.dsp.rates import STEP_S
 from rotorbox.geometry.layout import Layout
-from rotorbox.jit import kernel, subkernel
+from rotorbox.jit import Held, kernel, subkernel
 
 RADII_SPACINGS = (0.7, 1.2, 1.8)
 MAX_MISFIT = 2.0
@@ -47,14 +47,33 @@ class Core(NamedTuple):
     """The ring fills the cycle, and the region is coherent."""
 
 
+class Electrodes(NamedTuple):
+    """The catheter as kernels read it, and its recent phases."""
+
+    positions_mm: Floats
+    spacing_mm: float
+    pairs: Integers
+    closed: bool
+    outside: Floats
+    """A shell's centre, or a sheet's normal. Either tells from which side a place is seen."""
+    phasors: Phasors
+
+
 class CoreCheck:
     """`min_coherence` must exceed what unrelated signals reach, which depends on how phase was measured."""
 
     def __init__(self, layout: Layout, min_coherence: float) -> None:
-        self._layout, self._min_coherence = layout, min_coherence
-        self._positions_mm = layout.positions_mm.copy()
-        self._pairs = np.argwhere(np.triu(layout.neighbours)).copy()
+        self._min_coherence = min_coherence
         self._phasors = np.zeros((HISTORY_STEPS, len(layout)), dtype=np.complex128)
+        electrodes = Electrodes(
+            layout.positions_mm.copy(),
+            layout.spacing_mm,
+            np.argwhere(np.triu(layout.neighbours)).copy(),
+            bool(layout.closed),
+            (layout.centre_mm if layout.closed else layout.plane[2]).copy(),
+            self._phasors,
+        )
+        self._electrodes = _hold(electrodes)
 
     def add(self, phase: Floats, usable: Mask) -> None:
         """One step's phase at each electrode: 0 as it fires, and rising with time."""
@@ -64,16 +83,8 @@ class CoreCheck:
         """The smallest ring that the wave circles in this sense (+1 is counter-clockwise), filling the
         cycle. Failing that, the smallest that it circles at all.
         """
-        ring, fills_cycle, coherence = _examine(
-            self._positions_mm,
-            self._layout.spacing_mm,
-            self._pairs,
-            self._phasors,
-            centre_mm,
-            self._layout.normal(centre_mm),
-            sense,
-            1 / (turns_per_second * STEP_S),
-        )
+        steps_a_turn = 1 / (turns_per_second * STEP_S)
+        ring, fills_cycle, coherence = _examine(self._electrodes, centre_mm, sense, steps_a_turn)
         if not len(ring):
             return None
         return Core(tuple(ring.tolist()), coherence, fills_cycle and coherence >= self._min_coherence)
@@ -90,19 +101,18 @@ def _shift_in(phasors: Phasors, phase: Floats, usable: Mask) -> None:
 
 
 @kernel
+def _hold(electrodes: Electrodes) -> Held[Electrodes]:
+    return Held(electrodes)
+
+
+@kernel
 def _examine(
-    positions_mm: Floats,
-    spacing_mm: float,
-    pairs: Integers,
-    phasors: Phasors,
-    centre_mm: Floats,
-    normal: Floats,
-    sense: int,
-    steps_a_turn: float,
+    held: Held[Electrodes], centre_mm: Floats, sense: int, steps_a_turn: float
 ) -> tuple[Integers, bool, float]:
     """The ring in firing order, or none; whether it fills the cycle; and the coherence of its region."""
+    positions_mm, spacing_mm, pairs, closed, outside, phasors = held.state
     spacings, bearings = np.full(len(positions_mm), np.inf), np.empty(len(positions_mm))
-    right, up = _tangents(normal)
+    right, up = _tangents(_outward(outside, centre_mm) if closed else (outside[0], outside[1], outside[2]))
     for electrode in range(len(positions_mm)):
         squared = x = y = 0.0
         for axis in range(3):
@@ -133,7 +143,14 @@ def _oldest_first(ring: Integers, phasors: Phasors) -> Integers:
 
 
 @subkernel
-def _tangents(normal: Floats) -> tuple[Point, Point]:
+def _outward(origin_mm: Floats, place_mm: Floats) -> Point:
+    x, y, z = place_mm[0] - origin_mm[0], place_mm[1] - origin_mm[1], place_mm[2] - origin_mm[2]
+    length_mm = max(math.sqrt(x * x + y * y + z * z), 1e-9)
+    return x / length_mm, y / length_mm, z / length_mm
+
+
+@subkernel
+def _tangents(normal: Point) -> tuple[Point, Point]:
     """Right and up, as seen from the normal (Duff et al., "Building an orthonormal basis, revisited")."""
     x, y, z = normal
     sign = math.copysign(1.0, z)

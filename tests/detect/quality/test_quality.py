@@ -141,7 +141,7 @@ def test_a_missing_or_damaged_model_is_a_fault_that_names_it(tmp_path, content, 
     if content is not None:
         path.write_bytes(content)
     with pytest.raises(QualityModelError, match=f"mine.tflite: the quality model {cause}"):
-        QualityGate(4, None, QualitySettings(model=str(path)), MV_PER_COUNT)
+        QualityGate(4, ~np.eye(4, dtype=bool), QualitySettings(model=str(path)), MV_PER_COUNT)
 
 
 def test_a_group_is_never_on_both_sides_of_the_split():

@@ -25,10 +25,10 @@ def load_forest(model: str | None) -> Forest:
 
 
 class QualityGate:
-    """`neighbours` is channels x channels, or None without a layout."""
+    """`neighbours` is channels x channels, and all false without a layout."""
 
     def __init__(
-        self, channels: int, neighbours: Mask | None, settings: QualitySettings, mv_per_count: float
+        self, channels: int, neighbours: Mask, settings: QualitySettings, mv_per_count: float
     ) -> None:
         self._forest = load_forest(settings.model)
         self._window = SlidingWindow(channels, neighbours, mv_per_count)

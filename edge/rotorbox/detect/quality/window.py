@@ -15,8 +15,8 @@ WINDOW_S = 4
 class SlidingWindow:
     """Takes a step at a time, and gives features once a second from as much of the last 4 s as there is."""
 
-    def __init__(self, channels: int, neighbours: Mask | None, mv_per_count: float) -> None:
-        self._neighbours = np.zeros((channels, channels), dtype=bool) if neighbours is None else neighbours
+    def __init__(self, channels: int, neighbours: Mask, mv_per_count: float) -> None:
+        self._neighbours = neighbours
         self._raw, self._clean = np.empty((2, DETECTION_RATE_HZ, channels), dtype=np.int32)
         self._mv_per_count = mv_per_count
         self._seconds: deque[Second] = deque(maxlen=WINDOW_S)
