@@ -20,6 +20,8 @@ class Spline:
         system = np.vstack([top, np.hstack([sides, np.zeros((len(sides), len(sides)))])])
         # The pseudo-inverse copes with sites that lie in a plane or on a line.
         self._coefficients = np.linalg.pinv(system, 1e-12, hermitian=True)[:, : len(sites)]
+        # It cannot pass through two values at one place, as where a folded sheet is flattened.
+        self._fits_all = np.allclose(top @ self._coefficients, np.eye(len(sites)), rtol=0, atol=1e-6)
 
     def weights(self, points: Floats) -> Floats:
         """Points x sites."""
@@ -33,7 +35,8 @@ class Spline:
         stiffness = self._coefficients[: len(known)]
         rows = stiffness[~known]
         sizes, axes = np.linalg.eigh(rows[:, ~known])
-        if (np.abs(sizes) > LEAST_STIFFNESS * np.abs(stiffness.diagonal()).max() + 1e-9).all():
+        least = LEAST_STIFFNESS * np.abs(stiffness.diagonal()).max() + 1e-9
+        if self._fits_all and (np.abs(sizes) > least).all():
             return np.asarray((axes / -sizes) @ (axes.T @ rows[:, known]))
         return Spline(self._sites[known], self._order).weights(self._sites[~known])
 
