@@ -6,20 +6,16 @@ It fails if a kernel of the box's is left out, since the box would compile that 
 import pkgutil
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
 import msgspec
-import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 import rotorbox.box
-from rotorbox.api.pipelines import open_pipeline
 from rotorbox.box import modes
-from rotorbox.box.analyse.loading import LOADING_S, load_pipeline
-from rotorbox.box.analyse.synthetic_rotor import synthetic_rotor
+from rotorbox.box.analyse.loading import load_pipeline, rehearse
 from rotorbox.box.plan import Plan, live_plan
 from rotorbox.config.detection import Method
 from rotorbox.config.schema import MODES, ROTOR_MODE, Config
@@ -41,23 +37,16 @@ def plan_for(settings: object) -> Plan:
 
 
 def run_as_live(plan: Plan) -> None:
-    """What loading the pipeline leaves out: the modes, and a gap too long to bridge."""
-    channels, rate_hz = tuple(plan.inputs(plan.layout).values()), plan.chain.rate_hz
-    settings = plan.config.detection
-    pipeline = open_pipeline(channels, rate_hz, plan.layout, settings, plan.mv_per_count)
-    context = modes.Context.beside(pipeline, channels, plan.mv_per_count, plan.config.lava)
-    running = []
+    """What loading the pipeline leaves out: the other modes, and a gap too long to bridge."""
+    rate_hz = plan.chain.rate_hz
+    context, updates = rehearse(plan, plan.config.detection, lost=slice(-rate_hz // 2, -rate_hz // 4))
     for name in {*modes.ALWAYS, *MODES} - {ROTOR_MODE}:
-        with suppress(InputError):  # Not every mode suits every wiring.
-            running.append(modes.create(name, context))
-    counts = synthetic_rotor(channels, plan.layout, rate_hz, plan.mv_per_count, LOADING_S)
-    valid = np.ones(counts.shape, dtype=bool)
-    valid[-rate_hz // 2 : -rate_hz // 4] = False
-    for start in range(0, len(counts), rate_hz):
-        block = counts[start : start + rate_hz], valid[start : start + rate_hz]
-        steps = pipeline.push(*block)
-        for mode in running:
-            mode.update(*block, steps)
+        try:
+            mode = modes.create(name, context)
+        except InputError:  # Not every mode suits every wiring.
+            continue
+        for update in updates:
+            mode.update(*update)
 
 
 def kernels_of_the_box() -> Iterator[Dispatcher]:

@@ -1,6 +1,5 @@
 """A rehearsal on a made-up signal, so that no live sample waits for a model or a kernel to load."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -13,45 +12,51 @@ from rotorbox.box.analyse.synthetic_rotor import synthetic_rotor
 from rotorbox.box.messages import Trouble
 from rotorbox.box.plan import Plan, without_forest
 from rotorbox.box.supervise.faults import FaultCode
-from rotorbox.channels import Channel
 from rotorbox.config.detection import Settings
 from rotorbox.config.schema import ROTOR_MODE
+from rotorbox.detect.results import Step
 from rotorbox.dsp.rates import longest_gap
 from rotorbox.errors import RotorboxError
 
 LOADING_S = 5.0
 
+Update = tuple[Counts, Mask, list[Step]]
+
 
 def load_pipeline(plan: Plan) -> list[Trouble]:
     """With the plan's method and mode. A mode that is chosen later loads its kernels as it needs them."""
     load_decoder()
-    first = _rehearse(plan, plan.config.detection)
-    if first and (second := _rehearse(plan, without_forest(plan.config.detection))):
+    first = _load(plan, plan.config.detection)
+    if first and (second := _load(plan, without_forest(plan.config.detection))):
         return [Trouble(FaultCode.SETTINGS, second)]
     return [Trouble(FaultCode.MODEL, first)]
 
 
-def _rehearse(plan: Plan, settings: Settings) -> str | None:
+def rehearse(plan: Plan, settings: Settings, lost: slice) -> tuple[modes.Context, list[Update]]:
+    """Run a pipeline on a rotor that lacks the `lost` samples. Gives what a mode needs to follow suit."""
+    channels, rate_hz = tuple(plan.inputs(plan.layout).values()), plan.chain.rate_hz
+    pipeline = open_pipeline(channels, rate_hz, plan.layout, settings, plan.mv_per_count)
+    counts = synthetic_rotor(channels, plan.layout, rate_hz, plan.mv_per_count, LOADING_S)
+    valid = np.ones(counts.shape, dtype=bool)
+    valid[lost] = False
+    updates = []
+    for start in range(0, len(counts), rate_hz // 4):
+        block = counts[start : start + rate_hz // 4], valid[start : start + rate_hz // 4]
+        updates.append((*block, pipeline.push(*block)))
+    return modes.Context.beside(pipeline, channels, plan.mv_per_count, plan.config.lava), updates
+
+
+def _load(plan: Plan, settings: Settings) -> str | None:
     """Gives the reason if the pipeline cannot run."""
-    channels = tuple(plan.inputs(plan.layout).values())
+    start = -plan.chain.rate_hz // 2
+    bridged = slice(start, start + longest_gap(plan.chain.rate_hz))  # Bridging has kernels too.
     try:
-        pipeline = open_pipeline(channels, plan.chain.rate_hz, plan.layout, settings, plan.mv_per_count)
-        blocks = [(*block, pipeline.push(*block)) for block in _blocks(plan, channels)]
+        context, updates = rehearse(plan, settings, bridged)
     except RotorboxError as error:
         return str(error)
     if plan.config.alarms.mode != ROTOR_MODE:
-        context = modes.Context.beside(pipeline, channels, plan.mv_per_count, plan.config.lava)
         with suppress(Exception):  # The take reports a mode that fails, and rotor alarms go on without it.
             mode = modes.create(plan.config.alarms.mode, context)
-            for block in blocks:
-                mode.update(*block)
+            for update in updates:
+                mode.update(*update)
     return None
-
-
-def _blocks(plan: Plan, channels: tuple[Channel, ...]) -> Iterator[tuple[Counts, Mask]]:
-    rate_hz = plan.chain.rate_hz
-    counts = synthetic_rotor(channels, plan.layout, rate_hz, plan.mv_per_count, LOADING_S)
-    valid = np.ones(counts.shape, dtype=bool)
-    valid[-rate_hz // 2 :][: longest_gap(rate_hz)] = False  # Bridging has kernels too.
-    for start in range(0, len(counts), rate_hz // 4):
-        yield counts[start : start + rate_hz // 4], valid[start : start + rate_hz // 4]
