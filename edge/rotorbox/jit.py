@@ -66,6 +66,8 @@ class Held(structref.StructRefProxy, Generic[State]):  # type: ignore[misc]
     """State that stays in machine form between calls, where a tuple would be converted array by array.
 
     A kernel must make it, as `Held(state)`, and only kernels can read it. Its arrays are shared, not copied.
+    That kernel stands beside the state's type. A shared one's cache would import every such type when it
+    loaded, and its digest would not follow their changes.
     """
 
     state: State
